@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that the controller and `pixris --help` need no NumPy.
 _HOMES = {
     "InputError": "errors",
+    "Loop": "loop",
     "Scenario": "scenario",
     "load_element": "element",
     "load_scenario": "scenario",
