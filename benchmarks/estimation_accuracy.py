@@ -13,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.arrayfile import load_arrays
 from pixris.beamforming import BEAMFORMERS, optimize_states, sum_rate
 from pixris.capture import load_capture
 from pixris.channel import Drop, channel_of
 from pixris.estimation import DEFAULT_ESTIMATOR, ESTIMATORS, Soundings, centred_nmse, make_estimator, nmse
+from pixris.files.arrays import load_arrays
 from pixris.scenario import Scenario, load_scenario
 
 Case = tuple[Scenario, list[Soundings], np.ndarray]

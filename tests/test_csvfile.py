@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pixris import csvfile
-from pixris.csvfile import read_csv
 from pixris.errors import InputError
+from pixris.files.table import MAX_COLUMNS, MAX_LINE_LENGTH, read_csv
 
 NAMES = {"theta_in": (), "power": ("rssi",)}
 
@@ -55,8 +54,8 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encodin
         ("theta_in,power\n", "no rows"),
         ("1,2\n3,4\n", "no header"),
         ("theta_in,power\n" + "1,2\n" * 11, "limit of 10 rows"),
-        ("theta_in" + ",x" * csvfile.MAX_COLUMNS, "limit of 10,000 columns"),
-        ("theta_in,power\n" + "1" * (csvfile.MAX_LINE_LENGTH + 1), "line 2: longer than"),
+        ("theta_in" + ",x" * MAX_COLUMNS, "limit of 10,000 columns"),
+        ("theta_in,power\n" + "1" * (MAX_LINE_LENGTH + 1), "line 2: longer than"),
     ],
     ids=lambda value: value[:30],
 )

@@ -5,9 +5,9 @@ import h5py
 import numpy as np
 import pytest
 
-from pixris import InputError, arrayfile
-from pixris.arrayfile import load_arrays
+from pixris import InputError
 from pixris.files import atomic_write, save_arrays
+from pixris.files.arrays import load_arrays
 
 DATA = np.arange(24).reshape(2, 3, 4) * (1 + 2j)
 
@@ -63,6 +63,6 @@ def test_huge_declared_arrays_are_refused_unread(tmp_path):
 @pytest.mark.parametrize("name", ["a.npz", "a.mat"])
 def test_a_compressed_bomb_is_refused(tmp_path, monkeypatch, name):
     save_arrays(tmp_path / name, y=np.zeros(10**6))
-    monkeypatch.setattr(arrayfile, "MAX_BYTES", 10**5)
+    monkeypatch.setattr("pixris.files.arrays.MAX_BYTES", 10**5)
     with pytest.raises(InputError, match="unpacks to"):
         load_arrays(tmp_path / name)

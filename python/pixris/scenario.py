@@ -14,8 +14,8 @@ import numpy as np
 from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.files import PathLike
+from pixris.files.toml import read_toml
 from pixris.geometry import SPEED_OF_LIGHT, grid_positions
-from pixris.tomlfile import read_toml
 
 if TYPE_CHECKING:
     from pixris.element import Element

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from pixris.arrayfile import load_arrays
 from pixris.beamforming import sum_rate
 from pixris.capture import Capture, save_capture
 from pixris.channel import Drop, channel_of
 from pixris.cli import main
 from pixris.estimation import nmse
+from pixris.files.arrays import load_arrays
 from pixris.scenario import load_scenario
 
 SCENARIO = """

@@ -121,9 +121,9 @@ def run(args: argparse.Namespace) -> int:
 def _load(path: str, scenario: "Scenario", out: str) -> "Capture | None":
     """The soundings, or None for a log of power."""
     from pixris.capture import load_capture
-    from pixris.capture_spool import SUFFIX
     from pixris.estimation.power.log import is_power_log
     from pixris.recording import open_recording, to_capture
+    from pixris.recording.capture_spool import SUFFIX
     from pixris.recording.layout import files_of, is_recording
 
     if not is_recording(path):

@@ -70,8 +70,8 @@ def solve_power(args: argparse.Namespace, scenario: "Scenario") -> int:
 
 
 def _load_states(path: str, scenario: "Scenario") -> "np.ndarray":
-    from pixris.arrayfile import load_arrays
     from pixris.estimation.power.readings import checked_states
+    from pixris.files.arrays import load_arrays
 
     arrays = load_arrays(path)
     try:

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.arrayfile import load_arrays
 from pixris.element import legendre, lowrank
 from pixris.element.base import Element
 from pixris.element.dnn import model as dnn
@@ -20,6 +19,7 @@ from pixris.element.samplefit import fit_samples
 from pixris.element.samples import Samples, is_text_file
 from pixris.element.table import ResponseTable
 from pixris.errors import InputError
+from pixris.files.arrays import load_arrays
 
 _log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixris.csvfile import Column, CsvTable, read_csv
 from pixris.element.samples import ANGLES, Samples
 from pixris.errors import InputError
 from pixris.files import PathLike
+from pixris.files.table import Column, CsvTable, read_csv
 
 _COLUMNS = {
     "state": ("state_index", "configuration", "config"),

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixris.arrayfile import load_arrays
 from pixris.errors import InputError
 from pixris.files import PathLike, save_arrays
+from pixris.files.arrays import load_arrays
 from pixris.link.bursts import FULL_SCALE, calibration_tones
 from pixris.link.frame import Frame
 from pixris.link.pulse import SPAN, matched

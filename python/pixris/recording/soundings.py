@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pixris.capture import Capture
-from pixris.capture_spool import arrays_of, make_record, record_type
 from pixris.errors import InputError
 from pixris.estimation import Soundings
 from pixris.link.despreader import Despreader, Measurement
 from pixris.link.drift import remove_drift
 from pixris.link.pairing import SoundingPairer
 from pixris.link.uplink_receiver import UplinkReceiver
+from pixris.recording.capture import Capture
+from pixris.recording.capture_spool import arrays_of, make_record, record_type
 from pixris.recording.reader import RecordedBlock, Recording
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.files import PathLike, atomic_write
+from pixris.files.spool import append, claim_name
 from pixris.link import Frame
 from pixris.recording import journal
 from pixris.recording.layout import SAMPLE, base_name, files_of, global_object
 from pixris.scenario import Scenario
-from pixris.spool import append, claim_name
 
 
 class _Writer:

@@ -7,7 +7,7 @@ from typing import Any
 from pixris.control import protocol
 from pixris.control.drivers.target import Target
 from pixris.errors import InputError
-from pixris.tomlfile import read_toml
+from pixris.files.toml import read_toml
 
 VERSION = 1
 MAX_BITS = 8

@@ -13,8 +13,8 @@ from pixris.element.exchange.loads import PortLoads, read_loads
 from pixris.element.exchange.section import Section
 from pixris.errors import InputError
 from pixris.files import PathLike
+from pixris.files.toml import read_toml
 from pixris.geometry import SPEED_OF_LIGHT
-from pixris.tomlfile import read_toml
 
 VERSION = 1
 _MAX_WAVES = 1500

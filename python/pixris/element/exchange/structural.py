@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixris.arrayfile import load_arrays
 from pixris.element.exchange.excitation import termination_ohm
 from pixris.element.exchange.farfield import VOLTS, same_frequency
 from pixris.element.exchange.formats import read_far_field
@@ -17,6 +16,7 @@ from pixris.element.ports import PortModel
 from pixris.element.scattering import mirror_response, response_per_volt
 from pixris.element.table import ResponseTable
 from pixris.errors import InputError
+from pixris.files.arrays import load_arrays
 
 
 def with_structural(

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.arrayfile import load_arrays
 from pixris.errors import InputError
 from pixris.estimation.power.log_columns import read_columns
 from pixris.estimation.power.log_rows import split_rows
 from pixris.estimation.power.readings import UNITS, PowerLog, checked_states, to_dbm
 from pixris.files import PathLike, check_readable, read_text, save_arrays, save_text
+from pixris.files.arrays import load_arrays
 from pixris.scenario import Scenario
 
 FORMAT_VERSION = 1

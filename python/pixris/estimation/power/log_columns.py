@@ -6,12 +6,12 @@ from itertools import groupby
 
 import numpy as np
 
-from pixris.csvfile import Column, without_unit
 from pixris.errors import InputError
 from pixris.estimation.power import log_rows
 from pixris.estimation.power.log_rows import Rows, is_number, is_pattern, name_and_unit, width
 from pixris.estimation.power.readings import MAX_LOG_STATES, PowerLog, parse_pattern, to_dbm
 from pixris.files import PathLike
+from pixris.files.table import Column, without_unit
 
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "none", "null")
 

@@ -5,9 +5,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from pixris.csvfile import MAX_LINE_LENGTH, split_header
 from pixris.errors import InputError
 from pixris.estimation.power.readings import UNITS
+from pixris.files.table import MAX_LINE_LENGTH, split_header
 
 MAX_LINES = 1_000_000
 

@@ -11,14 +11,14 @@ from typing import Self
 
 import numpy as np
 
-from pixris.arrayfile import MAX_BYTES
 from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.estimation import Soundings
 from pixris.estimation.batch import check_soundings
 from pixris.files import PathLike, check_readable, save_arrays
+from pixris.files.arrays import MAX_BYTES
+from pixris.files.spool import append, claim_name
 from pixris.scenario import Scenario
-from pixris.spool import append, claim_name
 
 FORMAT_VERSION = 1
 SUFFIX = ".spool"
