@@ -12,7 +12,7 @@ from pixris.errors import InputError
 from pixris.estimation.power import save_power_log
 from pixris.estimation.power.loop import PowerLoop, Reading
 from pixris.estimation.power.readings import MAX_LOG_STATES
-from pixris.files import check_writable
+from pixris.files.output import POWER_LOG, check_output
 from pixris.scenario import Scenario
 
 from ._block import Block
@@ -44,7 +44,7 @@ class power_optimizer(Block):
         check_number("seed", seed, 0, 2**63, whole=True)
         check_number("timeout_s", timeout_s, 1e-3, 3600)
         if log_file:
-            check_writable(log_file)
+            check_output(log_file, POWER_LOG)
         super().__init__("power_optimizer", sends=["states", "report"])
         self._count, self._log_file, self._timeout_s = readings, log_file, timeout_s
         self._loop = PowerLoop(scenario, self._measure)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pixris.errors import InputError
-from pixris.files import check_writable
+from pixris.files.output import CALIBRATION, check_output
 from pixris.link import Frame
 from pixris.link.bursts import check_radio_frame
 from pixris.link.calibration import MAX_ERROR, Calibration, Calibrator, save_calibration
@@ -21,7 +21,7 @@ class reciprocity_calibrator(TimedInput):
     def __init__(self, scenario: Scenario, frame: Frame, samples_per_symbol: int = 4, file: str = "") -> None:
         check_radio_frame(frame, samples_per_symbol)
         if file:
-            check_writable(file)
+            check_output(file, CALIBRATION)
         self._calibrator = Calibrator(frame, scenario.antenna_count, samples_per_symbol)
         rate = frame.symbol_rate * samples_per_symbol
         super().__init__("reciprocity_calibrator", scenario.antenna_count, rate, sends=["calibration"])

@@ -2,12 +2,12 @@
 
 import argparse
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pixris.cli.precoding import add_precoding_options, parse_weights
 from pixris.cli.solve_power import add_power_options, has_power_options, solve_power
 from pixris.errors import InputError
+from pixris.files.output import RESULT, add_force_option, check_output
 
 if TYPE_CHECKING:
     from pixris.capture import Capture
@@ -37,6 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_precoding_options(parser)
     add_power_options(parser)
     parser.add_argument("-o", "--out", required=True, metavar="FILE", help="the result, as .npz or .mat")
+    add_force_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -48,14 +49,21 @@ def run(args: argparse.Namespace) -> int:
     from pixris.estimation import DEFAULT_ESTIMATOR, make_estimator
     from pixris.estimation.tracker import FIRST_HISTORY, MAX_HISTORY, Tracker
     from pixris.files import save_arrays
+    from pixris.recording.layout import files_of, is_recording
     from pixris.scenario import load_scenario
 
     beamformer = args.beamformer or "search"
     if beamformer not in BEAMFORMERS:
         raise InputError(f"unknown beamformer {beamformer!r}; choose from {', '.join(BEAMFORMERS)}")
     scenario = load_scenario(args.scenario)
-    _check_output(args.out, [args.scenario, args.capture, scenario.element_source, args.predict])
-    capture = _load(args.capture, scenario, args.out)
+    recorded = files_of(args.capture) if is_recording(args.capture) else ()
+    check_output(
+        args.out,
+        RESULT,
+        [args.scenario, args.capture, scenario.element_source, args.predict, *recorded],
+        args.force,
+    )
+    capture = _load(args.capture, scenario)
     if capture is None:
         return solve_power(args, scenario)
     if has_power_options(args):
@@ -118,13 +126,13 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _load(path: str, scenario: "Scenario", out: str) -> "Capture | None":
+def _load(path: str, scenario: "Scenario") -> "Capture | None":
     """The soundings, or None for a log of power."""
     from pixris.capture import load_capture
     from pixris.estimation.power.log import is_power_log
     from pixris.recording import open_recording, to_capture
     from pixris.recording.capture_spool import SUFFIX
-    from pixris.recording.layout import files_of, is_recording
+    from pixris.recording.layout import is_recording
 
     if not is_recording(path):
         try:
@@ -133,7 +141,6 @@ def _load(path: str, scenario: "Scenario", out: str) -> "Capture | None":
             if path.endswith(SUFFIX) or not is_power_log(path):
                 raise
             return None
-    _check_output(out, [str(file) for file in files_of(path)])
     recording = open_recording(path)
     recording.check(scenario)
     capture, count = to_capture(recording), len(recording.blocks)
@@ -142,12 +149,6 @@ def _load(path: str, scenario: "Scenario", out: str) -> "Capture | None":
     if len(capture.y) < count:
         _warn(f"left out {count - len(capture.y)} of {count} blocks, which have no confirmed sounding")
     return capture
-
-
-def _check_output(out: str, inputs: list[str]) -> None:
-    for source in filter(None, inputs):
-        if Path(out).exists() and Path(source).exists() and Path(out).samefile(source):
-            raise InputError(f"the result would overwrite the input {source}")
 
 
 def _check_blocks(

@@ -30,11 +30,10 @@ def solve_power(args: argparse.Namespace, scenario: "Scenario") -> int:
     import numpy as np
 
     from pixris.estimation.power import fit_power, load_power_log
-    from pixris.files import check_writable, save_arrays
+    from pixris.files import save_arrays
 
     if args.estimator or args.beamformer or args.weights or args.fair or args.precoder != "rzf":
         raise InputError("--estimator, --beamformer and the precoder's options are not for a log of power")
-    check_writable(args.out)
     log = load_power_log(
         args.capture,
         scenario,

@@ -3,6 +3,7 @@
 import codecs
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -50,6 +51,8 @@ def save_text(path: PathLike, text: str) -> None:
 
 def save_arrays(path: PathLike, **arrays: Any) -> None:
     """Write named arrays atomically: a MATLAB file if `path` ends in .mat, otherwise .npz."""
+    import zipfile
+
     import numpy as np
 
     with atomic_write(path) as file:
@@ -58,16 +61,28 @@ def save_arrays(path: PathLike, **arrays: Any) -> None:
 
             savemat(file, arrays, do_compression=True)
         else:
-            np.savez_compressed(file, **arrays)
+            # On a full disk, NumPy 1's savez leaves its archive open, to fail again when it is collected.
+            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+                for name, array in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
 
 
 def check_writable(path: PathLike) -> None:
     """Find a bad destination before long work, not after it."""
-    if Path(path).is_dir():
-        raise InputError(f"cannot write {path}: it is a folder")
-    folder = next(parent for parent in Path(path).absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write {path}: {folder} is not a writable folder")
+    target = Path(os.path.realpath(path))
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(
+                f"cannot write {path}: it is {'a folder' if target.is_dir() else 'not a regular file'}"
+            )
+        folder = next(parent for parent in target.parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"cannot write {path}: {folder} is not a writable folder")
+        with tempfile.TemporaryFile(buffering=0, dir=folder) as trial:
+            trial.write(b"0")  # fails on a disk that is full already
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def check_readable(path: PathLike, max_bytes: int) -> None:

@@ -55,6 +55,19 @@ def load_arrays(path: PathLike) -> dict[str, np.ndarray]:
     return arrays
 
 
+def array_names(path: PathLike) -> set[str]:
+    """The lower-case names in a file as `save_arrays` writes them, with no array loaded. Else none."""
+    try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                return {name.removesuffix(".npy").lower() for name in archive.namelist()}
+        from scipy.io import whosmat
+
+        return {name.lower() for name, _, _ in whosmat(str(path), appendmat=False)}
+    except Exception:  # each parser has its own errors for a foreign file
+        return set()
+
+
 def _check_sizes(sizes: Iterable[int]) -> None:
     total = 0
     for count, size in enumerate(sizes, 1):

@@ -11,13 +11,13 @@ from pixris.estimation.power.log_rows import split_rows
 from pixris.estimation.power.readings import UNITS, PowerLog, checked_states, to_dbm
 from pixris.files import PathLike, check_readable, read_text, save_arrays, save_text
 from pixris.files.arrays import load_arrays
+from pixris.files.output import POWER_LOG_TITLE
 from pixris.scenario import Scenario
 
 FORMAT_VERSION = 1
 MAX_TEXT_BYTES = 2**27
 
 _ARRAY_SUFFIXES = (".npz", ".mat", ".npy")
-_TITLE = "# pixris power log, version "
 _POWER_ARRAYS = {f"power_{unit}": unit for unit in UNITS} | {"power": ""}
 
 
@@ -40,7 +40,7 @@ def load_power_log(
     try:
         if isinstance(content, dict):
             return _from_arrays(content, size, power, power_unit)
-        if title := re.match(_TITLE + r"(\d{1,9})", content):
+        if title := re.match(POWER_LOG_TITLE + r"(\d{1,9})", content):
             _check_version([int(title[1])])
         return read_columns(split_rows(content), path, size, power, power_unit, state)
     except InputError as error:
@@ -56,7 +56,7 @@ def save_power_log(path: PathLike, log: PowerLog) -> None:
         return
     rows = zip(np.asarray(log.states).tolist(), np.asarray(log.power_dbm).tolist(), strict=True)
     lines = [f"[{' '.join(map(str, states))}],{power!r}\n" for states, power in rows]
-    save_text(path, f"{_TITLE}{FORMAT_VERSION}\nstates,power_dbm\n" + "".join(lines))
+    save_text(path, f"{POWER_LOG_TITLE}{FORMAT_VERSION}\nstates,power_dbm\n" + "".join(lines))
 
 
 def is_power_log(path: PathLike) -> bool:
