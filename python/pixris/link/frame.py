@@ -1,6 +1,6 @@
 """The layout of one block of time, in symbols."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,6 +36,10 @@ class Frame:
 
     For separate radios the block opens with the base station's `beacon` and `calibration`, and then
     `ranging` symbols from each user in turn.
+
+    An announced frame has an `announcement` right after the beacon, `feedback` after each user's ranging,
+    and pauses for radios that are up to `delay` symbols late in each direction. Its blocks are all of one
+    length, but each has its own layout: see `varied`.
     """
 
     users: int
@@ -53,15 +57,18 @@ class Frame:
     beacon: int = 0
     calibration: int = 0
     ranging: int = 0
+    announcement: int = 0
+    feedback: int = 0
+    delay: int = 0
 
     def __post_init__(self) -> None:
         check_number("users", self.users, 1, 256, whole=True)
-        check_number("soundings", self.soundings, 1, 1024, whole=True)
+        check_number("soundings", self.soundings, 0 if self.announcement else 1, 1024, whole=True)
         check_number("pilot_repeats", self.pilot_repeats, 1, 4096, whole=True)
         check_number("downlink", self.downlink, 64, MAX_SYMBOLS, whole=True)
         for name in ("confirmation_repeats", "guard", "reference_every", "beacon", "calibration", "ranging"):
             check_number(name, getattr(self, name), 0, 4096, whole=True)
-        for name in ("settle", "gap", "turnaround"):
+        for name in ("settle", "gap", "turnaround", "announcement", "feedback", "delay"):
             check_number(name, getattr(self, name), 0, MAX_SYMBOLS, whole=True)
         check_number("symbol_rate", self.symbol_rate, 1, 1e9)
         check_number("the frame's length in symbols", self.length, 1, MAX_SYMBOLS)
@@ -73,17 +80,32 @@ class Frame:
         return PAUSE
 
     @property
+    def announcement_start(self) -> int:
+        return self.beacon_start + self.beacon
+
+    @property
     def calibration_start(self) -> int:
-        return self.beacon + 2 * PAUSE if self.beacon else 0
+        return self.announcement_start + self.announcement + PAUSE if self.beacon else 0
 
     def ranging_start(self, user: int) -> int:
-        """Where a user's ranging begins. For `user` K, that is where the sounding slots do."""
-        return self.calibration_start + _paused(self.calibration) + user * _paused(self.ranging)
+        """Where a user's ranging begins. Its feedback follows at once, and `user` K gives the end of all."""
+        # The base station hears its own tones through both of its delays.
+        first = self.calibration_start + _paused(self.calibration) + 2 * self.delay
+        return first + user * _paused(self.ranging + self.feedback)
+
+    @property
+    def join_start(self) -> int:
+        """Where the window for newcomers begins. With no timing advance, they are up to four delays late."""
+        return self.ranging_start(self.users)
+
+    @property
+    def slots_start(self) -> int:
+        return self.join_start + (4 * self.delay + self.ranging + 2 * PAUSE if self.announcement else 0)
 
     @cached_property
     def sounding_order(self) -> tuple[int, ...]:
         """Which of the B states each sounding slot holds."""
-        order = [0]
+        order = [0] if self.soundings else []
         for state in range(1, self.soundings):
             order.append(state)
             if self.reference_every and (state % self.reference_every == 0 or state == self.soundings - 1):
@@ -101,13 +123,13 @@ class Frame:
 
     @cached_property
     def sounding_slots(self) -> tuple[Slot, ...]:
-        first = self.ranging_start(self.users)
+        first = self.slots_start
         length = self.settle + 2 * self.guard + self.pilot_repeats * self.users
         return tuple(self._slot(b, first + b * length, self.pilot_repeats) for b in range(self.chosen_label))
 
     @property
     def gap_start(self) -> int:
-        return self.sounding_slots[-1].stop + self.guard
+        return self.sounding_slots[-1].stop + self.guard if self.soundings else self.slots_start
 
     @cached_property
     def confirmation_slot(self) -> Slot:
@@ -133,6 +155,11 @@ class Frame:
     @property
     def duration_s(self) -> float:
         return self.length / self.symbol_rate
+
+    def varied(self, slots: int, settle: int, announcement: int) -> "Frame":
+        """One block's layout, with this many sounding `slots`. The downlink takes the rest of the length."""
+        layout = replace(self, soundings=slots, reference_every=0, settle=settle, announcement=announcement)
+        return replace(layout, downlink=self.length - layout.downlink_start)
 
 
 def _paused(length: int) -> int:
