@@ -22,6 +22,15 @@ if(IS_ABSOLUTE "${GR_PYTHON_DIR}")
 else()
     set(python_dir_from_bin "../${GR_PYTHON_DIR}")
 endif()
+execute_process(
+    COMMAND "${PYTHON_EXECUTABLE}" -B -c
+            "import sys; sys.path.insert(0, 'python'); from pixris.companion.launchers import quote_path; print(quote_path(sys.argv[1]))"
+            "${PYTHON_EXECUTABLE}"
+    WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
+    OUTPUT_VARIABLE python_word OUTPUT_STRIP_TRAILING_WHITESPACE RESULT_VARIABLE failed)
+if(failed)
+    message(FATAL_ERROR "${PYTHON_EXECUTABLE} could not write the pixris command's first line")
+endif()
 configure_file(cmake/pixris.in pixris @ONLY)
 install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/pixris" DESTINATION bin)
 

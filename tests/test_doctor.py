@@ -39,7 +39,7 @@ def plant(tmp_path, monkeypatch):
 @pytest.fixture
 def examine(monkeypatch, capsys):
     """Runs the command without its checks of the installation. Gives its status and what it printed."""
-    for name in ("check_packages", "check_blas", "check_gnuradio"):
+    for name in ("check_packages", "check_blas", "check_gnuradio", "check_usrp_host"):
         monkeypatch.setattr(doctor, name, lambda: iter(()))
     return lambda *words: (main(["doctor", *map(str, words)]), capsys.readouterr().out)
 

@@ -99,3 +99,15 @@ def test_version_1_keys_still_read(pair):
     assert read_key(fixture, "client") == (b"\1" * 32, b"\2" * 32)
     secret, controller = read_key(pair[0], "controller")[0], read_key(pair[1], "client")[1]
     assert zmq.curve_public(z85.encode(secret)) == z85.encode(controller)
+
+
+@pytest.mark.parametrize(
+    ("mode", "words"), [(0o600, ""), (0o644, "can read the"), (0o666, "read and change")]
+)
+def test_a_key_that_others_can_use_is_warned_of(tmp_path, board, serve, caplog, mode, words):
+    controller_key, client_key = paths = write_keys(tmp_path / "exposed")
+    for path in paths:
+        path.chmod(mode)
+    StateClient(serve(board, key_file=controller_key).endpoint, key_file=client_key).close()
+    warned = [text for text in caplog.messages if words in text and "chmod 600" in text]
+    assert [text.rpartition(" ")[2] for text in warned] == (list(map(str, paths)) if words else [])

@@ -9,10 +9,11 @@ import time
 import tty
 
 import pytest
+import serial
 import zmq
 
 from pixris.cli import main
-from pixris.control import Label, open_driver
+from pixris.control import Label, measure_round_trips, open_driver
 from pixris.errors import InputError
 
 HAND = Label("test")
@@ -25,6 +26,7 @@ class SerialBoard:
         self.path, self.elements = path, elements
         self.latched, self.violations = [], []
         self.delay_s, self.deaf, self.ignores_patterns = 0.0, False, False
+        self.latency_s = 0.0
         self.plug()
 
     def plug(self):
@@ -70,7 +72,7 @@ class SerialBoard:
             reply = b"#OK\n"
         else:
             return
-        delay_s, self.delay_s = self.delay_s, 0.0
+        delay_s, self.delay_s = self.delay_s + self.latency_s, 0.0
         time.sleep(delay_s)
         os.write(self.master, reply)
 
@@ -197,3 +199,29 @@ def test_a_missing_or_busy_port_is_refused(ris, driver):
     for path in (ris.path, ris.path.with_name("absent")):
         with pytest.raises(InputError, match="cannot open"):
             open_driver(f"opensourceris:{path}")
+
+
+def test_low_latency_is_asked_for_at_every_opening(ris, monkeypatch):
+    asked = []
+    monkeypatch.setattr(serial.Serial, "set_low_latency_mode", lambda port, wanted: asked.append(wanted))
+    with open_driver(f"opensourceris:{ris.path},timeout_s=5") as driver:
+        ris.unplug()
+        ris.plug()
+        driver.latch(pattern(0), HAND)
+    assert asked == [True, True]
+
+
+def test_the_board_is_timed_without_moving(ris, serve):
+    ris.latency_s = 0.022
+    with open_driver(f"opensourceris:{ris.path},timeout_s=5") as driver:
+        trips = measure_round_trips(serve(driver).endpoint, 30)
+        serve.stop()
+    assert 0.022 <= trips.latch_s < trips.switch_s
+    assert (trips.elements, trips.state_count, trips.timed, trips.fault) == (256, 2, False, "")
+    assert ris.latched == []
+
+
+def test_timing_names_a_silent_board(ris, driver, serve):
+    ris.deaf = True
+    assert "did not answer" in measure_round_trips(serve(driver).endpoint, 30).fault
+    serve.stop()

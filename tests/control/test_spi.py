@@ -99,6 +99,7 @@ def test_the_plain_order_survives_an_adapter_that_returns(attach):
         ("outputs = [[0, 1]]\ncodes = [0, 4]", "codes"),
         ("outputs = [[0, 1]]\ninvert = true", "unknown key 'invert'"),
         ("version = 2", "version 1"),
+        ('version = "1"', "without quotes"),
         ("version = 1", "outputs must"),
     ],
 )

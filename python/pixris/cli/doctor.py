@@ -11,13 +11,14 @@ from pixris.checks import check_number
 from pixris.doctor.finding import Finding
 from pixris.doctor.packages import check_blas, check_packages
 from pixris.doctor.radio import check_gnuradio
+from pixris.doctor.usrp import check_usrp_host
 from pixris.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("scenario", nargs="?", help="a TOML file, setup1, setup2 or b210 (default: setup2)")
-    add("--endpoint", metavar="tcp://HOST:PORT", help="also greet this controller; the surface does not move")
+    add("scenario", nargs="?", help="a TOML file or a built-in name (default: setup2)")
+    add("--endpoint", metavar="tcp://HOST:PORT", help="also time this controller; the surface does not move")
     add("--key", metavar="FILE", help="the client.key from `pixris keys`, if it needs one")
     add("--timeout", type=float, default=3.0, metavar="SECONDS", help="how long to wait for it (default: 3)")
 
@@ -45,6 +46,7 @@ def _findings(args: argparse.Namespace) -> Iterator[Finding]:
         yield finding
     yield from _guarded("BLAS", check_blas())
     yield from _guarded("GNU Radio", check_gnuradio())
+    yield from _guarded("USRP", check_usrp_host())
     sizes: dict[str, int] = {}
     # These run in this process, where a broken package could crash it.
     if needed := broken & {"numpy", "scipy", "h5py"}:

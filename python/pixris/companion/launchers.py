@@ -5,7 +5,6 @@ name the system's, which does not see the environment.
 """
 
 import os
-import shlex
 import shutil
 import sys
 import sysconfig
@@ -17,10 +16,9 @@ from pixris.files import atomic_write
 TOOLS = ("gnuradio-companion", "grcc")
 _MARK = "# Written by `pixris register`, and removed by `pixris register --undo`."
 # Both shell and Python: a #! line cannot hold a space, and `python $(which grcc)` must still work.
+# Python reads the shell's line as strings that stand side by side.
 _LAUNCHER = """#!/bin/sh
-\""":"
-exec {python} "$0" "$@"
-\"""
+"exec" {python} "$0" "$@"
 {mark}
 import os
 import sys
@@ -42,7 +40,7 @@ def write_launchers() -> list[Path]:
         tool = _find_tool(launcher.name)
         if tool is None or (os.path.lexists(launcher) and not _is_ours(launcher)):
             continue
-        text = _LAUNCHER.format(python=shlex.quote(sys.executable), mark=_MARK, library=library, tool=tool)
+        text = _LAUNCHER.format(python=quote_path(sys.executable), mark=_MARK, library=library, tool=tool)
         with atomic_write(launcher) as file:
             file.write(os.fsencode(text))
             os.fchmod(file.fileno(), 0o755)
@@ -55,6 +53,15 @@ def remove_launchers() -> list[Path]:
     for launcher in ours:
         launcher.unlink()
     return ours
+
+
+def quote_path(path: str) -> str:
+    """One word for the shell that is also a valid string for Python, whatever bytes the path holds."""
+    escaped = "".join(
+        chr(byte) if bytes([byte]).isalnum() or byte in b"/._- " else f"\\{byte:03o}"
+        for byte in os.fsencode(path)
+    )
+    return f"\"$(printf '{escaped}')\"" if "\\" in escaped else f'"{path}"'
 
 
 def _launchers() -> list[Path]:

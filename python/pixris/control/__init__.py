@@ -9,6 +9,7 @@ from pixris.control.drivers import open_driver
 from pixris.control.drivers.base import Driver, Label
 from pixris.control.outbox import Result
 from pixris.control.process import ControllerProcess
+from pixris.control.round_trips import RoundTrips, measure_round_trips
 from pixris.control.watcher import Latch, SurfaceWatcher
 
 __all__ = [
@@ -18,7 +19,9 @@ __all__ = [
     "Label",
     "Latch",
     "Result",
+    "RoundTrips",
     "StateClient",
     "SurfaceWatcher",
+    "measure_round_trips",
     "open_driver",
 ]

@@ -77,7 +77,7 @@ class Controller:
             if self._gatekeeper and self._gatekeeper.socket in ready and not self._gatekeeper.answer():
                 self._dispatcher.note("denied", "a client offered a key that is not this controller's pair")
             if self._socket in ready:
-                self._serve_frame(self._socket.recv_multipart())
+                self._serve_message()
 
     def stop(self) -> None:
         """Make `serve` return after the state in hand. Safe from any thread and in a signal handler."""
@@ -97,11 +97,16 @@ class Controller:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _serve_frame(self, parts: list[bytes]) -> None:
+    def _serve_message(self) -> None:
+        frame, parts = self._socket.recv(), 1
+        # ZMQ has already held every part, and has no limit on their number. We at least keep none.
+        while self._socket.getsockopt(zmq.RCVMORE):
+            self._socket.recv(copy=False)
+            parts += 1
         try:
-            if len(parts) != 1:
-                raise InputError(f"a message has one frame, not {len(parts)}")
-            messages = protocol.decode(parts[0])
+            if parts != 1:
+                raise InputError(f"a message has one frame, not {parts}")
+            messages = protocol.decode(frame)
         except InputError as error:
             self._dispatcher.note("malformed", str(error))
             return

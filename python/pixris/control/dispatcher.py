@@ -4,7 +4,7 @@ import logging
 import math
 import secrets
 import time
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,6 +38,7 @@ class Dispatcher:
         self._features = [protocol.TIMED] if driver.timed else []
         self._clock = clock
         self._sessions: OrderedDict[str, _Session] = OrderedDict()
+        self._latch_times_s: deque[float] = deque(maxlen=64)
 
     def handle(self, received: Message) -> Message | None:
         """The reply to one message, or None if it does not say whom to answer."""
@@ -68,9 +69,21 @@ class Dispatcher:
             features=self._features,
             elements=self._driver.elements,
             state_count=self._driver.state_count,
+            **(self._measure() if hello.get("measure") is True else {}),
         )
         self._driver.session_alive(name)
         return reply
+
+    def _measure(self) -> dict[str, Any]:
+        """The time within which nine in ten recent latches ended, rehearsing one if there were few."""
+        if len(self._latch_times_s) < protocol.REHEARSALS:
+            try:
+                if (seconds := self._driver.rehearse()) is not None:
+                    self._latch_times_s.append(seconds)
+            except Exception as error:
+                return {"fault": (str(error) or type(error).__name__)[:MAX_REASON_LENGTH]}
+        times_s = sorted(self._latch_times_s)
+        return {"latch_s": round(times_s[round(0.9 * (len(times_s) - 1))], 6)} if times_s else {}
 
     def _reply(self, kind: str, name: str, **fields: Any) -> Message:
         clock = round(self._clock(), 6)
@@ -118,6 +131,7 @@ class Dispatcher:
         if finished <= deadline:  # Answered in time, so the client is still waiting for those behind it.
             session.waits_until = finished + timeout_s
         self.note("latched")
+        self._latch_times_s.append(finished - started)
         return {"status": "latched", "latch_s": round(finished - started, 6)}
 
     def _due_time(self, received: Message) -> float | None:

@@ -1,7 +1,10 @@
 """CURVE keys: one file for the controller and one for its clients, each naming the other's public key."""
 
+import logging
 import os
 import re
+import shlex
+import stat
 from pathlib import Path
 
 import zmq
@@ -13,6 +16,8 @@ from pixris.files import PathLike, read_text
 VERSION = 1
 MAX_BYTES = 1 << 14
 ROLES = ("controller", "client")
+
+log = logging.getLogger(__name__)
 
 _FIELD = re.compile(r'^\s*(\w+)\s*=\s*"?([^"\s]+)"?\s*$', re.MULTILINE)
 _KEY = re.compile(r"[0-9a-fA-F]{64}")
@@ -69,6 +74,21 @@ def read_key(path: PathLike, role: str) -> tuple[bytes, bytes]:
     return bytes.fromhex(fields["secret"]), bytes.fromhex(fields["peer"])
 
 
+def exposure(path: PathLike) -> tuple[str, str] | None:
+    """If other users can read or change a key: that fact, and its cure."""
+    path = Path(path).expanduser()
+    mode = stat.S_IMODE(path.stat().st_mode)
+    if os.name != "posix" or not mode & 0o066:
+        return None
+    verbs = " and ".join(verb for verb, bits in (("read", 0o044), ("change", 0o022)) if mode & bits)
+    return f"other users can {verbs} the key {path} (mode {mode:03o})", f"chmod 600 {shlex.quote(str(path))}"
+
+
+def warn_if_exposed(path: PathLike | None) -> None:
+    if path and (found := exposure(path)):
+        log.warning("warning: %s; run: %s", *found)
+
+
 def client_options(path: PathLike | None) -> dict[int, int | bytes]:
     """Socket options that encrypt a client's connection and prove both ends. Empty without a key file."""
     if not path:
@@ -89,6 +109,7 @@ class Gatekeeper:
 
     def __init__(self, context: zmq.Context, path: PathLike) -> None:
         secret, self._client = read_key(path, "controller")
+        warn_if_exposed(path)
         self.options: dict[int, int | bytes] = {
             zmq.CURVE_SECRETKEY: z85.encode(secret),
             zmq.CURVE_SERVER: 1,

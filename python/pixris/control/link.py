@@ -28,6 +28,7 @@ class Link:
         self.socket = transport.connect(
             zmq.Context.instance(), zmq.XPUB, endpoint, options | keys.client_options(key_file)
         )
+        keys.warn_if_exposed(key_file)
         self.connected = False
         self.next_hello = math.inf
         self._session = session

@@ -1,16 +1,14 @@
 """A check of a running controller. It only says hello, which never moves the surface."""
 
-import secrets
-import time
+import statistics
 from collections.abc import Iterator
 
-import zmq
-
-from pixris.control import keys, protocol, transport
+from pixris.control import RoundTrips, keys, measure_round_trips
 from pixris.doctor.finding import Finding
 from pixris.errors import InputError
 
-_RETRY_MS = 100
+# OpenSourceRIS takes 7 ms, or 16 ms more while its USB converter holds replies back.
+_SLOW_LATCH_S = 0.015
 
 
 def check_controller(
@@ -18,46 +16,44 @@ def check_controller(
 ) -> Iterator[Finding]:
     """`sizes` holds what is known of the scenario's "elements" and "state_count"."""
     try:
-        options = keys.client_options(key_file)
+        keys.client_options(key_file)
     except (InputError, OSError) as error:
         yield Finding("error", "key", str(error), "give the client.key that `pixris keys` wrote")
         return
+    if key_file and (exposure := keys.exposure(key_file)):
+        yield Finding("warning", "key", *exposure)
     try:
-        welcome = _greet(endpoint, options, timeout_s)
+        trips = measure_round_trips(endpoint, timeout_s, key_file)
     except InputError as error:
-        yield Finding("error", "controller", str(error), "give the endpoint that `pixris controller` printed")
+        fix = "give the endpoint that `pixris controller` printed, and run the same gr-pixris at both ends"
+        yield Finding("error", "controller", str(error), fix)
         return
-    if welcome is None:
+    if trips is None:
         fix = "start `pixris controller` there; check its port, any firewall, and --key if it has keys"
         yield Finding("error", "controller", f"no answer from {endpoint} in {timeout_s:g} s", fix)
         return
-    versions = welcome.get("versions")
-    if not isinstance(versions, list) or protocol.VERSION not in versions:
-        text = f"it speaks protocol {versions!r:.40}, not {protocol.VERSION}"
-        yield Finding("error", "controller", text, "install the same gr-pixris on both machines")
-        return
-    yield Finding("ok", "controller", f"{endpoint} answers")
-    for key, noun, setting in (
-        ("elements", "elements", "surface.rows and surface.columns"),
-        ("state_count", "states an element", "surface.element"),
+    yield Finding(
+        "ok", "controller", f"{endpoint} answers in {1e3 * statistics.median(trips.network_s):.1f} ms"
+    )
+    for served, key, noun, setting in (
+        (trips.elements, "elements", "elements", "surface.rows and surface.columns"),
+        (trips.state_count, "state_count", "states an element", "surface.element"),
     ):
-        served, wanted = welcome.get(key), sizes.get(key)
-        if isinstance(served, int) and wanted not in (None, served):
+        if served is not None and (wanted := sizes.get(key)) not in (None, served):
             text = f"its surface has {served} {noun}, but the scenario has {wanted}"
             yield Finding("error", "controller", text, f"correct {setting}, or the controller's --driver")
+    yield _check_switching(trips)
 
 
-def _greet(endpoint: str, options: transport.Options, timeout_s: float) -> protocol.Message | None:
-    session, deadline = secrets.token_hex(8), time.monotonic() + timeout_s
-    options = {zmq.MAXMSGSIZE: protocol.MAX_FRAME_BYTES, **options}
-    with transport.connect(zmq.Context.instance(), zmq.XPUB, endpoint, options) as socket:
-        next_hello = 0.0
-        while (now := time.monotonic()) < deadline:
-            if now >= next_hello:
-                next_hello = now + _RETRY_MS / 1000
-                socket.send(protocol.encode([protocol.message("hello", session=session)]))
-            if socket.poll(_RETRY_MS) and (frame := socket.recv())[:1] not in (b"\0", b"\1"):
-                for reply in protocol.decode(frame):
-                    if (reply.get("type"), reply.get("session")) == ("welcome", session):
-                        return reply
-    return None
+def _check_switching(trips: RoundTrips) -> Finding:
+    if trips.fault:
+        return Finding("error", "surface", trips.fault, "check the board's power and cable, and --driver")
+    modes = "timed or stepped" if trips.timed else "stepped"
+    text = f"{modes} switching; a stepped state needs {1e3 * trips.switch_s:.1f} ms"
+    if trips.latch_s is None:
+        fix = "send a state with `pixris set-state`, and the controller will have timed it"
+        return Finding("note", "surface", f"{text}, which is assumed until the board has latched once", fix)
+    if trips.latch_s > _SLOW_LATCH_S:
+        fix = "for a USB serial board, write 1 to /sys/bus/usb-serial/devices/ttyUSB0/latency_timer"
+        return Finding("warning", "surface", f"{text}, so sounding is slow", fix)
+    return Finding("ok", "surface", text)

@@ -43,6 +43,10 @@ class Driver(ABC):
         a silent board, means that the surface's state is unknown. Never wait without a time limit.
         """
 
+    def rehearse(self) -> float | None:
+        """The seconds that a `latch` takes, found without moving the surface; None if that cannot be done."""
+        return 0.0 if self.instant else None
+
     def check(self, states: tuple[int, ...]) -> None:
         """Raise InputError unless ``states`` [N] fit this surface."""
         if self.elements is not None and len(states) != self.elements:

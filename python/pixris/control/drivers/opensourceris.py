@@ -1,8 +1,10 @@
 """The OpenSourceRIS board (github.com/mheinri/OpenSourceRIS) on its USB serial port."""
 
 import contextlib
+import logging
 import re
 import time
+from collections.abc import Iterator
 
 import serial
 
@@ -13,6 +15,8 @@ from pixris.errors import InputError
 BAUD_RATE = 115200
 QUIET_S = 0.03  # Longer than a USB serial converter holds bytes back.
 MAX_LINE_BYTES = 4096
+
+log = logging.getLogger(__name__)
 
 _OK = re.compile(rb"#OK")
 _PATTERN = re.compile(rb"#0X([0-9A-F]+)")
@@ -34,20 +38,46 @@ class OpenSourceRis(Driver):
             baudrate=BAUD_RATE, timeout=min(QUIET_S, self._timeout_s), write_timeout=self._timeout_s
         )
         self._port.port, self._port.exclusive = parsed.address, True
-        self._port.open()
+        self._open()
         self._port.write(b"\r")  # Clears half a command that another program left.
         self._in_step = True
 
     def latch(self, states: tuple[int, ...], label: Label) -> None:
         pattern = b"%0*X" % (self._digits, int("".join(map(str, states)), 2))
+        with self._exchange() as recovering:
+            self._ask(b"!0x" + pattern + b"\n", _OK)
+            if recovering and self._ask(b"?Pattern\n", _PATTERN)[1] != pattern:
+                raise OSError("the board holds another pattern than the one it confirmed")
+
+    def rehearse(self) -> float:
+        """Reading the pattern puts 77 bytes on the wire, and setting it 72."""
+        with self._exchange() as recovering:
+            started = time.monotonic()
+            self._check_size(self._ask(b"?Pattern\n", _PATTERN))
+            seconds = time.monotonic() - started
+        self._in_step = not recovering  # The first state after a fault is still read back.
+        return seconds
+
+    def close(self) -> None:
+        self._port.close()
+
+    def _open(self) -> None:
+        self._port.open()
+        # The FT231X holds each reply for 16 ms. Linux cuts that to 1 ms for a port with this flag.
+        try:
+            self._port.set_low_latency_mode(True)
+        except (ValueError, NotImplementedError, AttributeError):
+            log.warning("%s has no low-latency mode, so each state may take 16 ms longer", self._port.port)
+
+    @contextlib.contextmanager
+    def _exchange(self) -> Iterator[bool]:
+        """Talk to a board that is in step with us. Gives whether it first had to be brought into step."""
         recovering = not (self._in_step and self._is_idle())
         self._in_step = False
         try:
             if recovering:
                 self._resynchronise()
-            self._ask(b"!0x" + pattern + b"\n", _OK)
-            if recovering and self._ask(b"?Pattern\n", _PATTERN)[1] != pattern:
-                raise OSError("the board holds another pattern than the one it confirmed")
+            yield recovering
         except Exception as error:
             with contextlib.suppress(Exception):  # What has not left yet must not move the surface later.
                 self._port.reset_output_buffer()
@@ -55,9 +85,6 @@ class OpenSourceRis(Driver):
                 self._port.close()
             raise
         self._in_step = True
-
-    def close(self) -> None:
-        self._port.close()
 
     def _is_idle(self) -> bool:
         """False if the board has spoken unasked, as it does at a reset, or was unplugged."""
@@ -72,15 +99,18 @@ class OpenSourceRis(Driver):
         if self._port.is_open:
             self._is_idle()
         if not self._port.is_open:
-            self._port.open()
+            self._open()
         self._port.reset_input_buffer()
-        digits = len(self._ask(b"\r?Pattern\n", _PATTERN)[1])
+        answer = self._ask(b"\r?Pattern\n", _PATTERN)
         # That may have answered an earlier attempt, with more answers on their way.
         deadline = time.monotonic() + self._timeout_s
         while self._port.read(MAX_LINE_BYTES):
             if time.monotonic() > deadline:
                 raise TimeoutError(f"the board on {self._port.port} keeps talking unasked")
-        if digits != self._digits:
+        self._check_size(answer)
+
+    def _check_size(self, pattern: re.Match[bytes]) -> None:
+        if (digits := len(pattern[1])) != self._digits:
             raise InputError(f"the board has {4 * digits} elements; add ,elements={4 * digits} to the driver")
 
     def _ask(self, command: bytes, reply: re.Pattern[bytes]) -> re.Match[bytes]:

@@ -81,7 +81,9 @@ def _read(path: Path, limit: int) -> Wiring:
     try:
         if len(fields) < len(content):
             raise InputError("a key is given twice")
-        if fields.pop("version", VERSION) != VERSION:
+        if type(version := fields.pop("version", VERSION)) not in (int, float):
+            raise InputError(f"write version = {VERSION}, a number without quotes; this has {version!r:.30}")
+        if version != VERSION:
             raise InputError(f"only version {VERSION} is supported; update gr-pixris")
         if unknown := sorted(fields.keys() - _KEYS):
             raise InputError(f"unknown key {unknown[0]!r:.40}; the keys are: {', '.join(_KEYS)}")
