@@ -24,6 +24,28 @@ FORMAT_VERSION = 1
 MAX_ELEMENTS = 16_384
 MAX_ANTENNAS = 256
 
+# The numbers and the switches under [simulation], which have the names of their fields.
+_SIMULATED_RANGES = {
+    "snr_db": (-100, 100),
+    "k_factor_db": (-40, 100),
+    "speed_m_s": (0, 100),
+    "block_s": (1e-6, 100),
+    "direct_path_db": (-100, 60),
+    "antenna_phase_error_deg": (0, 180),
+    "moved_at_block": (0, 1e12),
+    "phase_wander_deg": (0, 360),
+    "phase_ramp_deg": (0, 180),
+    "state_gain_error_db": (0, 20),
+    "state_phase_error_deg": (0, 360),
+    "element_gain_error_db": (0, 20),
+    "element_phase_error_deg": (0, 360),
+    "stuck_elements": (0, MAX_ELEMENTS),
+    "interference_share": (0, 1),
+    "interference_db": (-100, 100),
+}
+_COUNTS = ("moved_at_block", "stuck_elements")
+_SWITCHES = ("still", "line_of_sight", "equal_users", "traced_direct_path")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
@@ -44,6 +66,24 @@ class Scenario:
     block_s: float = 0.035
     direct_path_db: float | None = None
     antenna_phase_error_deg: float = 0.0
+    row_pitch_m: float = 0.0
+    multiport_source: str = ""
+    base_station_distance_m: float | None = None
+    still: bool = False
+    line_of_sight: bool = True
+    equal_users: bool = False
+    moved_at_block: int | None = None
+    phase_wander_deg: float = 0.0
+    phase_ramp_deg: float = 0.0
+    state_gain_error_db: float = 0.0
+    state_phase_error_deg: float = 0.0
+    element_gain_error_db: float = 0.0
+    element_phase_error_deg: float = 0.0
+    stuck_elements: int = 0
+    interference_share: float = 0.0
+    interference_db: float = 20.0
+    rays_source: str = ""
+    traced_direct_path: bool = False
 
     def __post_init__(self) -> None:
         check_number("frequency_hz", self.frequency_hz, 1e6, 1e13)
@@ -52,16 +92,21 @@ class Scenario:
         check_number("surface.columns", self.columns, 1, MAX_ELEMENTS, whole=True)
         check_number("surface.rows × columns", self.element_count, 1, MAX_ELEMENTS)
         check_number("surface.pitch_m", self.pitch_m, 0, 20 * self.wavelength_m)
+        check_number("surface.row_pitch_m", self.row_pitch_m, 0, 20 * self.wavelength_m)
         for count in self.antennas:
             check_number("base_station.antennas", count, 1, MAX_ANTENNAS, whole=True)
         check_number("the number of base station antennas", self.antenna_count, 1, MAX_ANTENNAS)
-        check_number("simulation.snr_db", self.snr_db, -100, 100)
-        check_number("simulation.k_factor_db", self.k_factor_db, -40, 100)
-        check_number("simulation.speed_m_s", self.speed_m_s, 0, 100)
-        check_number("simulation.block_s", self.block_s, 1e-6, 100)
-        check_number("simulation.antenna_phase_error_deg", self.antenna_phase_error_deg, 0, 180)
-        if self.direct_path_db is not None:
-            check_number("simulation.direct_path_db", self.direct_path_db, -100, 60)
+        for name, (low, high) in _SIMULATED_RANGES.items():
+            value = getattr(self, name)
+            if value is not None or getattr(Scenario, name) is not None:
+                check_number(f"simulation.{name}", value, low, high, whole=name in _COUNTS)
+        check_number("simulation.stuck_elements", self.stuck_elements, 0, self.element_count)
+        for name in _SWITCHES:
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(f"simulation.{name} must be true or false, not {getattr(self, name)!r}")
+        if self.base_station_distance_m is not None:
+            check_number("base_station.distance_m", self.base_station_distance_m, self.wavelength_m, 1e4)
+        self._check_traced()
         for length in self.room_m:
             check_number("simulation.room_m", length, 2, 150)
         if self.base_station_direction is not None:
@@ -74,6 +119,22 @@ class Scenario:
             )
         if self.pitch_m == 0:
             object.__setattr__(self, "pitch_m", self.wavelength_m / 2)
+
+    def _check_traced(self) -> None:
+        if self.traced_direct_path and not self.rays_source:
+            raise InputError("simulation.traced_direct_path needs simulation.rays")
+        drawn = {
+            "base_station.distance_m": self.base_station_distance_m is not None,
+            "simulation.line_of_sight": not self.line_of_sight,
+            "simulation.moved_at_block": self.moved_at_block is not None,
+        }
+        for key, is_given in drawn.items():
+            if is_given and self.rays_source:
+                raise InputError(f"{key} cannot change the traced room of simulation.rays; trace it again")
+
+    def has_moved(self, block: int) -> bool:
+        """Whether user 0 has been carried elsewhere by this block."""
+        return self.moved_at_block is not None and block >= self.moved_at_block
 
     @property
     def wavelength_m(self) -> float:
@@ -94,10 +155,19 @@ class Scenario:
         """L."""
         return self.element.state_count
 
+    @property
+    def pitches_m(self) -> tuple[float, float]:
+        """The distance from one row to the next, and from one column to the next."""
+        return self.row_pitch_m or self.pitch_m, self.pitch_m
+
     @cached_property
     def positions(self) -> np.ndarray:
         """The elements' positions [N, 3] in metres."""
-        return grid_positions(self.rows, self.columns, self.pitch_m)
+        return grid_positions(self.rows, self.columns, self.pitch_m) * [
+            1,
+            self.pitches_m[0] / self.pitch_m,
+            1,
+        ]
 
     @cached_property
     def element(self) -> "Element":
@@ -136,21 +206,46 @@ _KEYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "surface.rows": ("rows", _whole),
     "surface.columns": ("columns", _whole),
     "surface.pitch_m": ("pitch_m", _whole),
+    "surface.row_pitch_m": ("row_pitch_m", _whole),
     "surface.element": ("element_source", _text),
+    "surface.multiport": ("multiport_source", _text),
     "base_station.antennas": ("antennas", _pair),
     "base_station.direction_deg": ("base_station_direction", lambda v: tuple(map(math.radians, _pair(v)))),
-    "simulation.snr_db": ("snr_db", _whole),
-    "simulation.k_factor_db": ("k_factor_db", _whole),
+    "base_station.distance_m": ("base_station_distance_m", _whole),
     "simulation.room_m": ("room_m", _pair),
-    "simulation.speed_m_s": ("speed_m_s", _whole),
-    "simulation.block_s": ("block_s", _whole),
-    "simulation.direct_path_db": ("direct_path_db", _whole),
-    "simulation.antenna_phase_error_deg": ("antenna_phase_error_deg", _whole),
+    "simulation.rays": ("rays_source", _text),
+    **{f"simulation.{name}": (name, _whole) for name in (*_SIMULATED_RANGES, *_SWITCHES)},
 }
+FILE_KEYS = {key: field for key, (field, _) in _KEYS.items() if field.endswith("_source")}
+"""The keys that may name a file, and their fields."""
 
 _PAPER_DIRECTION = (math.radians(29.168), math.radians(168.180))
 _PRESETS: dict[str, dict[str, Any]] = {
     "b210": {"users": 2, "antennas": (2, 1), "base_station_direction": _PAPER_DIRECTION},
+    "lab": {
+        "users": 2,
+        "antennas": (2, 1),
+        "base_station_direction": _PAPER_DIRECTION,
+        "base_station_distance_m": 3.0,
+        "snr_db": -9.0,
+        "still": True,
+        "equal_users": True,
+        "direct_path_db": 0.0,
+        "antenna_phase_error_deg": 180.0,
+        "state_phase_error_deg": 10.0,
+        "element_phase_error_deg": 5.0,
+    },
+    "opensourceris": {
+        "frequency_hz": 5.53e9,
+        "users": 2,
+        "rows": 16,
+        "columns": 16,
+        "pitch_m": 0.020,
+        "row_pitch_m": 0.013,
+        "element_source": "phase:2",
+        "antennas": (2, 1),
+        "base_station_direction": _PAPER_DIRECTION,
+    },
     "setup1": {"users": 2, "antennas": (4, 1), "base_station_direction": _PAPER_DIRECTION},
     "setup2": {"users": 4, "antennas": (4, 2), "base_station_direction": _PAPER_DIRECTION},
 }
@@ -162,27 +257,38 @@ def is_built_in(element: str) -> bool:
 
 
 def load_scenario(source: "PathLike | Scenario") -> Scenario:
-    """Read a scenario's TOML file, or give the paper's "setup1" or "setup2", or the two-antenna "b210".
+    """Read a scenario's TOML file, or give a built-in one. A Scenario passes through.
 
-    A Scenario passes through.
+    "setup1" and "setup2" are the paper's, "b210" has two antennas, "lab" is a still laboratory, and
+    "opensourceris" has that board.
     """
     if isinstance(source, Scenario):
         return source
-    if isinstance(source, str) and source.lower() in _PRESETS:
-        return Scenario(**_PRESETS[source.lower()])
+    name = source.lower() if isinstance(source, str) else ""
+    # A file called "lab" could be opened before that name was built in, and still can.
+    if name in _PRESETS and (name in ("b210", "setup1", "setup2") or not os.path.isfile(source)):
+        return Scenario(**_PRESETS[name])
     document = read_toml(source)
     try:
-        fields = read_fields(document)
-        element = fields.get("element_source", "reference")
-        if is_built_in(element):
-            fields["element_source"] = element.lower()
-        else:
-            fields["element_source"] = os.path.realpath(Path(source).parent / element.replace("\\", "/"))
-        return Scenario(**fields)
+        return Scenario(**locate_files(read_fields(document), Path(source).parent))
     except RecursionError:
         raise InputError(f"{source}: nested too deeply") from None
     except (ValueError, OverflowError) as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def locate_files(fields: dict[str, Any], folder: PathLike) -> dict[str, Any]:
+    """The same fields, with each file's path made absolute from `folder`."""
+    fields = dict(fields)
+    for field in fields.keys() & FILE_KEYS.values():
+        text = fields[field]
+        if field != "element_source" and text.lower() in ("", "none"):
+            fields[field] = ""
+        elif field != "rays_source" and is_built_in(text):
+            fields[field] = text.lower()
+        else:
+            fields[field] = os.path.realpath(Path(folder) / text.replace("\\", "/"))
+    return fields
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -5,7 +5,7 @@ from bisect import bisect_right
 import numpy as np
 import pmt
 
-from pixris.channel import Drop, channel_of
+from pixris.channel import Drop
 from pixris.checks import check_number
 from pixris.control.held_state import HeldState
 from pixris.errors import InputError
@@ -69,7 +69,7 @@ class simulated_channel(FramedBlock):
     def _process(self, block: int, position: int, given: np.ndarray, out: np.ndarray) -> int:
         given, out = rows(given), rows(out)
         if position == 0:
-            self._table = self._gain * self._drop.table(block)
+            self._channel, self._block_gain = self._drop.channel(block), self._gain
             self._noise = block_noise(self._seed, block, self._is_uplink, (self._length, out.shape[1]))
         at, stop = position, position + len(given)
         while at < stop:
@@ -103,7 +103,12 @@ class simulated_channel(FramedBlock):
             self._fault("missed_state", f"block {block}, slot {slot.label}: the surface did not switch")
             if is_sounding:
                 self.add_item_tag(0, offset, INVALID_TAG, pmt.from_uint64(slot.stop - slot.start))
-        channel = channel_of(self._table, self._state)
+        channel = self._block_gain * self._channel.of(self._state)
+        if is_sounding:
+            channel = channel * self._drop.ramp(block, slot.label)
+            burst = self._drop.interference(block, slot.label, slot.stop - slot.start)
+            if burst is not None:
+                self._noise[slot.start : slot.stop] += self._block_gain * burst
         self._matrix = channel.T if self._is_uplink else channel
         if not is_sounding:
             self._send("truth", channel, block=block, states=self._state)

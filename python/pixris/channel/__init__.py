@@ -1,6 +1,6 @@
-"""The channel through the surface: TR 38.901 rays, and their cascade with the element's response."""
+"""The channel through the surface: a room's rays, and their cascade with the element's response."""
 
-from pixris.channel.cascade import channel_of
+from pixris.channel.base import Channel, TableChannel, channel_of
 from pixris.channel.drop import Drop
 
-__all__ = ["Drop", "channel_of"]
+__all__ = ["Channel", "Drop", "TableChannel", "channel_of"]

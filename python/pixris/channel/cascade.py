@@ -6,31 +6,7 @@ one sum for each side of the surface.
 
 import numpy as np
 
-from pixris.errors import InputError
-
-
-def channel_of(table: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Return H(s) = Σₙ table[n, sₙ] as [..., M, K], for `table` [N, L, M, K] and `states` [..., N]."""
-    table, states = np.asarray(table), np.asarray(states)
-    if table.ndim != 4:
-        raise InputError(f"a channel table has shape [N, L, M, K], not {list(table.shape)}")
-    check_states(states, table.shape[0], table.shape[1])
-    return table[np.arange(len(table)), states].sum(axis=-3)
-
-
-def check_states(states: np.ndarray, element_count: int, state_count: int) -> None:
-    """Refuse `states` [..., N] that a surface of this size cannot take."""
-    if states.shape[-1:] != (element_count,):
-        raise InputError(
-            f"states have shape {list(states.shape)}, but the surface has {element_count} elements"
-        )
-    if states.dtype.kind not in "iu":
-        raise InputError(f"states must be integers, not {states.dtype}")
-    if states.size and (states.min() < 0 or states.max() >= state_count):
-        raise InputError(
-            f"states run from {states.min()} to {states.max()}, "
-            f"but the element has states 0 to {state_count - 1}"
-        )
+from pixris.channel.base import check_states as check_states
 
 
 def side_field(steering: np.ndarray, basis: np.ndarray, gains: np.ndarray) -> np.ndarray:

@@ -1,128 +1,131 @@
-"""One placement of users and scatterers, and its channel in each block of time."""
+"""One placement of users and scatterers: its channel in each block of time, and soundings of it."""
 
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from pixris import geometry
-from pixris.channel import room, walking
-from pixris.channel.cascade import cascade_table, side_field
-from pixris.channel.indoor_office import draw_large_scale, path_loss_db
-from pixris.channel.rays import Rays, draw_rays
+from pixris.channel.base import Channel
+from pixris.channel.build import draw_build
+from pixris.channel.office_room import OfficeRoom
+from pixris.channel.room import Room
+from pixris.channel.streams import Stream, random_walk, stream
+from pixris.channel.surface import Waves, surface_of
+from pixris.channel.traced_room import TracedRoom
+from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.scenario import Scenario
 
-_PLACEMENT_STREAM, _FADING_STREAM, _DIRECT_STREAM = 0, 1, 2
-_DIRECT_RAYS = 32
-# People stir the base station's scattered paths too, at this share of the users' speed.
-_STIRRING = 0.1
+_LEVEL_STATES = 64
 
 
 class Drop:
-    """Users and rays in the scenario's room, drawn from `seed`. Unless users walk, only phases change.
+    """The scenario's room and surface, drawn from `seed`. Blocks may be asked for in any order.
 
     The channel is scaled so that E[‖G‖² ‖h_k‖²] / (M N²), over blocks and users, is the scenario's SNR at
     a noise power of one. Scenarios that differ only in their SNR or surface share the rays of a seed.
+
+    Attributes:
+        user_snr: each user's linear SNR [K] in block 0.
+        build: how the surface differs from its model: `state_gains` [L], `element_gains` [N] and `stuck`.
     """
 
     def __init__(self, scenario: Scenario, seed: int = 0) -> None:
         self.scenario = scenario
         self.seed = _count("seed", seed)
-        rng = np.random.default_rng([self.seed, _PLACEMENT_STREAM])
-        feed, _ = self._draw_link(rng, -room.base_station_vector(scenario))
-        self.base_station_rays = replace(feed, arrival=_in_front(feed.arrival))
-
-        self.user_positions = room.draw_user_positions(rng, scenario)
-        distances = np.linalg.norm(self.user_positions, axis=1)
-        links = [self._draw_link(rng, vector) for vector in self.user_positions / distances[:, None]]
-        self.user_rays = [replace(rays, departure=_in_front(rays.departure)) for rays, _ in links]
-        shadowing_db = np.array([fading_db for _, fading_db in links])
-        gains = 10 ** ((shadowing_db - path_loss_db(distances, scenario.frequency_hz)) / 10)
-        self.user_snr = 10 ** (scenario.snr_db / 10) * gains / gains.mean()
-
-        self._element = scenario.element.factored()
-        self._antenna_steering = geometry.steering(
-            room.antenna_positions(scenario), feed.departure, scenario.frequency_hz
-        )
-        self._incident = self._at_surface(self.base_station_rays.arrival)
-        self._outgoing = [self._at_surface(rays.departure) for rays in self.user_rays]
-
-        self._speeds_m_s = _STIRRING * scenario.speed_m_s * rng.uniform(-1, 1, len(feed.powers))
-        self._velocities = walking.draw_velocities(rng, scenario)
-        phases = np.radians(scenario.antenna_phase_error_deg) * rng.uniform(-1, 1, scenario.antenna_count)
-        self._antenna_steering = self._antenna_steering * np.exp(1j * phases)
+        self._room: Room = (TracedRoom if scenario.rays_source else OfficeRoom)(scenario, self.seed)
+        self.base_station_rays, self.user_rays = self._room.base_station_rays, self._room.user_rays
+        self.user_positions, self.user_snr = self._room.user_positions, self._room.user_snr
+        self.build = draw_build(scenario, self.seed)
+        self._surface = surface_of(scenario, self.build)
+        self._kept: dict[bool, Channel] = {}
 
     def positions(self, block: int) -> np.ndarray:
         """Where the users are in a block, [K, 3] in metres from the surface's centre."""
-        return walking.walk(
-            self.scenario, self.user_positions, self._velocities, block * self.scenario.block_s
-        )
+        return self._room.positions(block)
+
+    def ray_gains(self, block: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Complex gains [rays, M] on the base station's side, and [rays] for each user."""
+        return self._room.ray_gains(_count("block", block))
+
+    def channel(self, block: int) -> Channel:
+        """The true channel in block number `block`, with the users' own phases."""
+        block = _count("block", block)
+        if self._room.is_changing:
+            channel = self._propagate(block)
+        else:
+            moved = self.scenario.has_moved(block)
+            channel = self._kept[moved] = self._kept.get(moved) or self._propagate(block)
+        if not self.scenario.phase_wander_deg:
+            return channel
+        steps = random_walk(self.seed, Stream.WANDER, block, self.scenario.users)
+        return channel.scaled(np.exp(1j * np.radians(self.scenario.phase_wander_deg) * steps))
 
     def table(self, block: int) -> np.ndarray:
         """Each element's share of the channel in each state, [N, L, M, K], in block number `block`."""
+        table = self.channel(block).table
+        return table if self._room.is_changing else table.copy()
+
+    def sound(
+        self, block: int, states: np.ndarray, noise_power: float = 1.0, rng: np.random.Generator | None = None
+    ) -> np.ndarray:
+        """What the base station measures, y [B, M, K], when a block sounds `states` [B, N] in turn.
+
+        It holds the channel, the users' phase ramps, interference and noise. Without `rng`, the noise depends
+        on the seed and the block alone.
+        """
+        check_number("noise_power", noise_power, 0, 1e30)
+        if np.ndim(states) != 2:
+            raise InputError(f"states must have shape [soundings, elements], not {list(np.shape(states))}")
+        y = self.channel(block).of(states)
+        y = y * self.ramp(block, np.arange(len(y)))[:, None]
+        for index in np.flatnonzero(self.bursts(block, len(y))).tolist():
+            y[index] += self._burst(block, index, self.scenario.users).T
+        if noise_power:
+            y += np.sqrt(noise_power) * _gaussian(rng or stream(self.seed, Stream.NOISE, block), y.shape)
+        return y
+
+    def ramp(self, block: int, sounding: int | np.ndarray) -> np.ndarray:
+        """The factor [..., K] by which each user's frequency error has turned it since sounding 0."""
+        if not self.scenario.phase_ramp_deg:
+            return np.ones((*np.shape(sounding), self.scenario.users))
+        slopes = stream(self.seed, Stream.RAMP, block).standard_normal(self.scenario.users)
+        return np.exp(1j * np.radians(self.scenario.phase_ramp_deg) * np.multiply.outer(sounding, slopes))
+
+    def bursts(self, block: int, count: int) -> np.ndarray:
+        """Which of a block's first `count` soundings meet interference, as booleans."""
+        if not self.scenario.interference_share:
+            return np.zeros(count, bool)
+        return stream(self.seed, Stream.BURSTS, block).random(count) < self.scenario.interference_share
+
+    def interference(self, block: int, sounding: int, length: int) -> np.ndarray | None:
+        """What an interferer adds to `length` received symbols of a sounding, [length, M], if it is hit."""
+        return self._burst(block, sounding, length) if self.bursts(block, sounding + 1)[-1] else None
+
+    def _burst(self, block: int, sounding: int, length: int) -> np.ndarray:
+        """One source: Gaussian symbols, which reach each antenna with a phase of its own."""
+        rng = stream(self.seed, Stream.INTERFERENCE, block, sounding)
+        arrival = np.exp(2j * np.pi * rng.random(self.scenario.antenna_count))
+        return self._burst_amplitude * np.outer(_gaussian(rng, (length,)), arrival)
+
+    @cached_property
+    def _burst_amplitude(self) -> float:
+        scenario, rng = self.scenario, stream(self.seed, Stream.BURSTS, 0, 1)
+        states = rng.integers(scenario.state_count, size=(_LEVEL_STATES, scenario.element_count))
+        signal_power = np.mean(abs(self.channel(0).of(states)) ** 2)
+        return float(np.sqrt(signal_power * 10 ** (scenario.interference_db / 10)))
+
+    def _propagate(self, block: int) -> Channel:
         antenna_gains, user_gains = self.ray_gains(block)
-        sides = self._outgoing
-        if self.scenario.speed_m_s:
-            moves = zip(self.user_rays, self.user_positions, self.positions(block), strict=True)
-            sides = [self._at_surface(_in_front(walking.turned(r.departure, a, b))) for r, a, b in moves]
-        incident = side_field(*self._incident, antenna_gains)
-        outgoing = [side_field(*side, gains[:, None]) for side, gains in zip(sides, user_gains, strict=True)]
-        table = cascade_table(incident, self._element.weights, np.concatenate(outgoing, axis=1))
-        if self.scenario.direct_path_db is not None:
-            table += self._direct_path(block, self.scenario.direct_path_db) / len(table)
-        return table
-
-    def ray_gains(self, block: int) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Steps 10 and 11: complex gains [rays, M] on the base station's side, and [rays] for each user."""
-        rng = self._fading(_FADING_STREAM, block)
-
-        def faded(powers: np.ndarray) -> np.ndarray:
-            return np.sqrt(powers) * np.exp(2j * np.pi * rng.random(len(powers)))
-
-        scenario, wavenumber = self.scenario, geometry.wavenumber(self.scenario.frequency_hz)
-        feed = faded(self.base_station_rays.powers)
-        feed *= np.exp(1j * wavenumber * self._speeds_m_s * block * scenario.block_s)
-        # Neither the base station nor the surface moves, so their line of sight keeps its phase.
-        feed[0] = abs(feed[0])
-        users = [faded(snr * rays.powers) for snr, rays in zip(self.user_snr, self.user_rays, strict=True)]
-        if scenario.speed_m_s:
-            moves = zip(users, self.user_rays, self.user_positions, self.positions(block), strict=True)
-            for gains, rays, start, end in moves:
-                before_db, now_db = path_loss_db(np.linalg.norm([start, end], axis=1), scenario.frequency_hz)
-                doppler = wavenumber * walking.path_shortening(rays.arrival, start, end)
-                gains *= 10 ** ((before_db - now_db) / 20) * np.exp(1j * doppler)
-        return feed[:, None] * self._antenna_steering, users
-
-    def _fading(self, stream: int, block: int) -> np.random.Generator:
-        """Still users get new phases in each block, as in the paper; walking ones keep theirs and drift."""
-        block = _count("block", block)
-        return np.random.default_rng([self.seed, stream, 0 if self.scenario.speed_m_s else block])
-
-    def _direct_path(self, block: int, level_db: float) -> np.ndarray:
-        """A Rayleigh channel [M, K] that bypasses the surface, `level_db` above N times each user's SNR."""
-        scenario, rng = self.scenario, self._fading(_DIRECT_STREAM, block)
-        shape = (_DIRECT_RAYS, scenario.antenna_count, scenario.users)
-        arrivals = geometry.unit_vectors(
-            np.arccos(rng.uniform(-1, 1, _DIRECT_RAYS)), rng.uniform(0, 2 * np.pi, _DIRECT_RAYS)
-        )
-        doppler = geometry.steering(self.positions(block), arrivals, scenario.frequency_hz)
-        rays = np.exp(2j * np.pi * rng.random(shape)) * doppler[:, None, :]
-        power = 10 ** (level_db / 10) * scenario.element_count * self.user_snr
-        return np.sqrt(power / _DIRECT_RAYS) * rays.sum(axis=0)
-
-    def _draw_link(self, rng: np.random.Generator, line_of_sight: np.ndarray) -> tuple[Rays, float]:
-        frequency_hz = self.scenario.frequency_hz
-        large_scale = replace(draw_large_scale(rng, frequency_hz), k_factor_db=self.scenario.k_factor_db)
-        return draw_rays(rng, large_scale, line_of_sight, frequency_hz), large_scale.shadow_fading_db
-
-    def _at_surface(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        steering = geometry.steering(self.scenario.positions, vectors, self.scenario.frequency_hz)
-        return steering, self._element.basis(*geometry.angles(vectors))
+        feed = Waves(self.base_station_rays.arrival, antenna_gains, self._room.curvature)
+        users = zip(self._room.user_directions(block), user_gains, strict=True)
+        channel = self._surface.channel(feed, [Waves(rays, gains[:, None]) for rays, gains in users])
+        direct = self._room.direct_path(block)
+        return channel if direct is None else channel.plus(direct)
 
 
-def _in_front(vectors: np.ndarray) -> np.ndarray:
-    """Mirror rays from behind the wall into the room, which keeps the link's power and K-factor."""
-    return np.column_stack([vectors[:, :2], np.abs(vectors[:, 2])])
+def _gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Circular, of power 1."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * np.sqrt(0.5)
 
 
 def _count(name: str, value: int) -> int:

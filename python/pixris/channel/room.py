@@ -1,8 +1,11 @@
-"""Where things stand. The surface hangs at the middle of the room's first wall, which is the x-y plane."""
+"""What a room offers, and where things stand. The surface is at the middle of the wall in the x-y plane."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from pixris import geometry
+from pixris.channel.rays import Rays
 from pixris.scenario import Scenario
 
 DEFAULT_BASE_STATION_DIRECTION = (float(np.radians(29.168)), float(np.radians(168.180)))
@@ -10,6 +13,40 @@ DEFAULT_BASE_STATION_DIRECTION = (float(np.radians(29.168)), float(np.radians(16
 USER_DEPTH_M = 0.5
 # The path-loss formula holds from 1 m.
 WALL_CLEARANCE_M = 1.0
+
+
+class Room(ABC):
+    """The rays on both sides of the surface, and the path around it.
+
+    Attributes:
+        base_station_rays, user_rays, user_positions: as they are in block 0.
+        user_snr: each user's linear SNR [K], likewise.
+        curvature: see `Waves`.
+        is_changing: whether anything differs from one block to the next, but for a user carried elsewhere.
+    """
+
+    base_station_rays: Rays
+    user_rays: list[Rays]
+    user_positions: np.ndarray
+    user_snr: np.ndarray
+    curvature: np.ndarray | None = None
+    is_changing: bool
+
+    @abstractmethod
+    def positions(self, block: int) -> np.ndarray:
+        """Where the users are, [K, 3] in metres from the surface's centre."""
+
+    @abstractmethod
+    def user_directions(self, block: int) -> list[np.ndarray]:
+        """Each user's rays [rays, 3] as they leave the surface."""
+
+    @abstractmethod
+    def ray_gains(self, block: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Complex gains [rays, M] on the base station's side, and [rays] for each user."""
+
+    @abstractmethod
+    def direct_path(self, block: int) -> np.ndarray | None:
+        """The channel [M, K] that bypasses the surface, if any."""
 
 
 def base_station_direction(scenario: Scenario) -> tuple[float, float]:
@@ -26,6 +63,28 @@ def antenna_positions(scenario: Scenario) -> np.ndarray:
     """The base station's half-wave array [M, 3] about its own centre, facing the surface, in metres."""
     half_wave = scenario.wavelength_m / 2
     return geometry.base_station_positions(scenario.antennas, half_wave, base_station_direction(scenario))
+
+
+def draw_antenna_phases(rng: np.random.Generator, scenario: Scenario) -> np.ndarray:
+    """Each antenna's unknown phase, as a factor [M]."""
+    phases = np.radians(scenario.antenna_phase_error_deg) * rng.uniform(-1, 1, scenario.antenna_count)
+    return np.exp(1j * phases)
+
+
+def curvature(scenario: Scenario) -> np.ndarray | None:
+    """The spherical line of sight over the plane one, [N, M]; None if the base station is far away.
+
+    Antenna m at D u + aₘ lies dₙₘ from the element at pₙ. The spherical wave is (D / dₙₘ) exp(−jk (dₙₘ − D)),
+    and the plane one exp(jk u·pₙ), since the array faces the surface.
+    """
+    distance = scenario.base_station_distance_m
+    if distance is None:
+        return None
+    towards = base_station_vector(scenario)
+    antennas = distance * towards + antenna_positions(scenario)
+    paths = np.linalg.norm(antennas - scenario.positions[:, None], axis=-1)
+    beyond_plane = paths - distance + (scenario.positions @ towards)[:, None]
+    return distance / paths * np.exp(-1j * geometry.wavenumber(scenario.frequency_hz) * beyond_plane)
 
 
 def floor_corners(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:

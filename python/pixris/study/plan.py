@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pixris.checks import check_number
 from pixris.errors import InputError
-from pixris.scenario import Scenario, is_built_in, load_scenario, read_fields
+from pixris.scenario import Scenario, load_scenario, locate_files, read_fields
 from pixris.study.schemes import DEFAULT_SCHEMES, SCHEMES
 
 SNR_KEY = "simulation.snr_db"
@@ -96,24 +95,18 @@ def _tupled(value: Any) -> Any:
 
 
 def with_keys(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
-    """A scenario with some keys of its file changed. An element's path is relative to the current folder."""
+    """A scenario with some keys of its file changed. A path is relative to the current folder."""
     if not settings:
         return scenario
     if "version" in settings:
         raise InputError("version is not a key that a study can sweep")
-    fields = read_fields(dict(settings))
-    if "element_source" in fields:
-        fields["element_source"] = _element_source(fields["element_source"])
+    fields = locate_files(read_fields(dict(settings)), ".")
     if scenario.pitch_m == scenario.wavelength_m / 2:
         fields.setdefault("pitch_m", 0.0)  # A half-wave pitch follows the frequency.
     try:
         return replace(scenario, **fields)
     except OverflowError:
         raise InputError(f"a value of {', '.join(settings)} is too large") from None
-
-
-def _element_source(text: str) -> str:
-    return text.lower() if is_built_in(text) else os.path.realpath(text)
 
 
 def preset(name: str) -> Plan:

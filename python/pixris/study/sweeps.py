@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pixris.errors import InputError
+from pixris.scenario import FILE_KEYS
 from pixris.study.plan import MAX_POINTS
 
 
@@ -19,7 +20,7 @@ def parse_sweeps(texts: Iterable[str]) -> dict[str, list[Any]]:
             raise InputError(f"a sweep is KEY=VALUE,VALUE,… or KEY=FIRST:LAST:STEP, not {text!r}")
         if key in sweep:
             raise InputError(f"{key} is swept twice")
-        sweep[key] = _names(values) if key == "surface.element" else _numbers(key, values)
+        sweep[key] = _names(values) if key in FILE_KEYS else _numbers(key, values)
     return sweep
 
 

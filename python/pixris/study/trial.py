@@ -38,7 +38,7 @@ class Room:
         for block in range(self.blocks.stop):
             table, rng = self.drop.table(block), np.random.default_rng([seed, _SOUNDING_STREAM, block])
             states.append(self._draw(rng, soundings))
-            sounded.append(channel_of(table, states[-1]))
+            sounded.append(self.drop.sound(block, states[-1], noise_power=0))
             noise.append(complex_noise(rng, sounded[-1].shape))
             if block >= history:
                 tables.append(table)

@@ -1,0 +1,72 @@
+"""What estimators, beamformers and simulated radios need of a channel, whatever lies behind it."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pixris.errors import InputError
+
+
+class Channel(ABC):
+    """The channel [M, K] between the base station and the users, as a function of the surface's state."""
+
+    @abstractmethod
+    def of(self, states: np.ndarray) -> np.ndarray:
+        """Return H(s) as [..., M, K] for `states` [..., N]."""
+
+    @property
+    @abstractmethod
+    def table(self) -> np.ndarray:
+        """The nearest sum over elements, [N, L, M, K]."""
+
+    @abstractmethod
+    def scaled(self, gain: complex | np.ndarray) -> "Channel":
+        """This channel times one gain, or one for each user [K]."""
+
+    @abstractmethod
+    def plus(self, direct: np.ndarray) -> "Channel":
+        """This channel and a path [M, K] that no state changes."""
+
+
+class TableChannel(Channel):
+    """Elements that do not couple: H(s) = Σₙ table[n, sₙ]."""
+
+    def __init__(self, table: np.ndarray) -> None:
+        self._table = np.asarray(table)
+        if self._table.ndim != 4:
+            raise InputError(f"a channel table has shape [N, L, M, K], not {list(self._table.shape)}")
+
+    def of(self, states: np.ndarray) -> np.ndarray:
+        states = np.asarray(states)
+        check_states(states, *self._table.shape[:2])
+        return self._table[np.arange(len(self._table)), states].sum(axis=-3)
+
+    @property
+    def table(self) -> np.ndarray:
+        return self._table
+
+    def scaled(self, gain: complex | np.ndarray) -> "TableChannel":
+        return TableChannel(gain * self._table)
+
+    def plus(self, direct: np.ndarray) -> "TableChannel":
+        return TableChannel(self._table + direct / len(self._table))
+
+
+def channel_of(table: np.ndarray | Channel, states: np.ndarray) -> np.ndarray:
+    """Return H(s) as [..., M, K] for `states` [..., N], from a `table` [N, L, M, K] or any Channel."""
+    return (table if isinstance(table, Channel) else TableChannel(table)).of(states)
+
+
+def check_states(states: np.ndarray, element_count: int, state_count: int) -> None:
+    """Refuse `states` [..., N] that a surface of this size cannot take."""
+    if states.shape[-1:] != (element_count,):
+        raise InputError(
+            f"states have shape {list(states.shape)}, but the surface has {element_count} elements"
+        )
+    if states.dtype.kind not in "iu":
+        raise InputError(f"states must be integers, not {states.dtype}")
+    if states.size and (states.min() < 0 or states.max() >= state_count):
+        raise InputError(
+            f"states run from {states.min()} to {states.max()}, "
+            f"but the element has states 0 to {state_count - 1}"
+        )
