@@ -19,7 +19,7 @@ class ProportionalFair:
     def __init__(self, users: int, priorities: ArrayLike | None = None, memory: float = 20) -> None:
         check_number("memory", memory, 1, 1e9)
         self._priorities = checked_weights(priorities, checked_users(users))
-        self._memory, self._blocks = memory, 0
+        self._memory, self._blocks = memory, np.zeros(users)
         self.average_rates = np.zeros(users)
 
     @property
@@ -29,11 +29,12 @@ class ProportionalFair:
         weights = self._priorities * floor / np.maximum(self.average_rates, floor)
         return weights / weights.mean()
 
-    def update(self, rates: ArrayLike) -> None:
-        """Take in the rates [K] that the users got in one block."""
+    def update(self, rates: ArrayLike, waiting: ArrayLike = True) -> None:
+        """Take in the rates [K] that the users got in one block. It counts only for those `waiting` [K]."""
         rates = checked_per_user(rates, "rates", len(self.average_rates))
-        self._blocks += 1
-        step = 1 / min(self._blocks, self._memory)
+        counts = np.asarray(waiting, bool)
+        self._blocks = self._blocks + counts
+        step = counts / np.clip(self._blocks, 1, self._memory)
         self.average_rates = self.average_rates + step * (rates - self.average_rates)
 
 

@@ -4,14 +4,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import correlate1d
 
+from pixris.link.carrier import carrier_phases
 from pixris.link.frame import Frame
 from pixris.link.modulation import BITS_PER_SYMBOL, demodulate, modulate, pseudo_random_bits
 
 PILOT_SPACING = 8
-# Widths, in pilots, of the windows that may follow the carrier's phase.
-_TRACKING_WIDTHS = (24, 12, 6, 3)
 
 
 class Burst(NamedTuple):
@@ -53,7 +51,7 @@ def receive(received: np.ndarray, frame: Frame, users: list[int]) -> Reception:
     """Decode the bursts [U, frame.downlink] heard by `users`, with gain and phase taken from the pilots."""
     burst = downlink_burst(frame)
     sent, pilots = burst.symbols[users], burst.is_pilot
-    phases = _carrier_phases(received[:, pilots] * sent[:, pilots].conj())
+    phases = carrier_phases(received[:, pilots] * sent[:, pilots].conj())
     times = np.arange(frame.downlink) / PILOT_SPACING
     received = received * np.exp([-1j * np.interp(times, times[pilots], row) for row in phases])
     gain = _gain(received[:, pilots], sent[:, pilots])
@@ -63,23 +61,6 @@ def receive(received: np.ndarray, frame: Frame, users: list[int]) -> Reception:
     return Reception(
         symbols, bits, (bits != burst.bits[users]).sum(axis=1), evm, _sinr(symbols, sent[:, ~pilots])
     )
-
-
-def _carrier_phases(gains: np.ndarray) -> np.ndarray:
-    """Smooth the pilots' gains [U, P] with the window that best predicts a pilot from the others."""
-    count = gains.shape[1]
-    others = (gains.sum(axis=1, keepdims=True) - gains) / (count - 1)
-    level = abs(gains.mean(axis=1, keepdims=True))
-    # A steady carrier gets the benefit of the doubt, since following noise costs SINR.
-    best, phases = (1 - 4 / count) * _power(gains - others), np.zeros(gains.shape)
-    for width in _TRACKING_WIDTHS:
-        window = np.exp(-0.5 * (np.arange(-3 * width, 3 * width + 1) / width) ** 2)
-        smooth = correlate1d(gains, window, mode="constant")
-        turned = gains * np.exp(-1j * np.angle(smooth - gains))
-        error = _power(turned - np.maximum(level, turned.real.mean(axis=1, keepdims=True)))
-        phases[error < best] = np.unwrap(np.angle(smooth))[error < best]
-        best = np.minimum(best, error)
-    return phases
 
 
 def _power(symbols: np.ndarray) -> np.ndarray:

@@ -1,0 +1,150 @@
+"""The base station's end of the data link: who is served in a block, and with what."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pixris.beamforming import precode, sinr
+from pixris.beamforming.checks import checked_matrices, checked_per_user, checked_users, checked_weights
+from pixris.beamforming.fairness import ProportionalFair
+from pixris.beamforming.precoding import checked_precoder
+from pixris.checks import check_number
+from pixris.errors import InputError
+from pixris.link.modulation import ORDERS
+from pixris.packets.burst import layout_for
+from pixris.packets.formats import FEEDBACK_BYTES, MAX_PACKET_BYTES, parse_feedback
+from pixris.packets.user_link import UserLink
+
+# A SINR too low for any mode counts for this much of its rate, so that the user's turn comes in full.
+_UNUSABLE_CREDIT = 0.25
+
+
+class Transmission(NamedTuple):
+    """Send `precoder` [M, K] @ `symbols` [K, length]. The users counted by `weights` [K]."""
+
+    precoder: np.ndarray
+    symbols: np.ndarray
+    weights: np.ndarray
+
+
+class Sender:
+    """Queues packets for `users`, and makes a burst for each block. Any thread may call it.
+
+    Power goes to the users who have data waiting, by `precoder` under `priorities` [K]; `fair` divides those
+    by each user's average rate. `modulation` fixes that, and leaves only the code rate to adapt.
+    """
+
+    def __init__(
+        self,
+        users: int,
+        precoder: str = "wmmse",
+        fair: bool = True,
+        priorities: ArrayLike | None = None,
+        modulation: str | None = None,
+    ) -> None:
+        if modulation is not None and modulation not in ORDERS:
+            raise InputError(f"modulation {modulation!r} is not one of {', '.join(ORDERS)}")
+        self.users = [UserLink(user, modulation) for user in range(checked_users(users))]
+        self.precoder = checked_precoder(precoder)
+        self._priorities = checked_weights(priorities, users)
+        self._fair = ProportionalFair(users, priorities) if fair else None
+        self._lock = threading.Lock()
+
+    def put(self, user: int, packet: bytes) -> None:
+        """Queue a packet. Raises InputError for a bad user or size, and QueueFull if there is no room."""
+        link = self._link(user)
+        if not 0 < len(packet) <= MAX_PACKET_BYTES:
+            raise InputError(f"a packet holds 1 to {MAX_PACKET_BYTES:,} bytes, not {len(packet):,}")
+        with self._lock:
+            link.put(bytes(packet))
+
+    def feedback(self, user: int, data: bytes) -> None:
+        """Take a user's `Receiver.feedback`, once it has passed the uplink's check."""
+        link, feedback = self._link(user), parse_feedback(bytes(data))
+        if feedback is None:
+            raise InputError(f"feedback has {FEEDBACK_BYTES} bytes, not {len(data)}")
+        with self._lock:
+            link.hear(feedback)
+
+    def _link(self, user: int) -> UserLink:
+        check_number("user", user, 0, len(self.users) - 1, whole=True)
+        return self.users[user]
+
+    @property
+    def surface_weights(self) -> np.ndarray:
+        """How much each user [K] should count in the search for the surface's state.
+
+        An absent user with data counts a little, since it may be the state in use that hides it.
+        """
+        weights, present = self._weights(), np.array([link.is_present for link in self.users])
+        if (weights * present).any():
+            weights = np.where(present, weights, np.minimum(weights, weights[present & (weights > 0)].min()))
+        else:
+            weights = self._priorities
+        waiting = weights * [link.queued > 0 for link in self.users]
+        weights = waiting if waiting.any() else weights
+        return weights / weights.mean()
+
+    def _weights(self) -> np.ndarray:
+        return self._priorities if self._fair is None else self._fair.weights
+
+    def transmit(self, channel: ArrayLike, noise_power: float, length: int) -> Transmission:
+        """One block's downlink over `channel` [M, K], in which a user who is not heard has a column of zeros.
+
+        While nobody has data, all get a test pattern, so their reports go on.
+        """
+        channel = checked_matrices(channel, "channel")
+        if channel.shape[1:] != (len(self.users),):
+            raise InputError(
+                f"channel must have shape [antennas, {len(self.users)}], not {list(channel.shape)}"
+            )
+        with self._lock:
+            weights = self._weights()
+            served = channel.any(axis=0) & (weights > 0)
+            waiting = served & [link.can_send for link in self.users]
+            served = waiting if waiting.any() else served
+            precoder = np.zeros_like(channel)
+            if served.any():
+                share = served.mean()  # Those served get the others' power too.
+                beams = precode(channel[:, served], noise_power * share, self.precoder, weights[served])
+                precoder[:, served] = beams / np.sqrt(share)
+            expected = sinr(channel, precoder, noise_power)
+            symbols, has_data = self._burst(length, expected)
+            if self._fair is not None:
+                credit = np.where(waiting & ~has_data, _UNUSABLE_CREDIT, 1.0)
+                self._fair.update(credit * np.log2(1 + expected), served)
+        return Transmission(precoder, symbols, weights * served if served.any() else weights)
+
+    def burst(self, length: int, sinr: ArrayLike | None = None) -> np.ndarray:
+        """The users' next symbols [K, length], for a caller with its own precoder.
+
+        `sinr` [K] is what it expects them to hear, as power ratios.
+        """
+        with self._lock:
+            return self._burst(
+                length, None if sinr is None else checked_per_user(sinr, "sinr", len(self.users))
+            )[0]
+
+    def _burst(self, length: int, expected: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        layout = layout_for(length)
+        levels = (
+            [None] * len(self.users) if expected is None else 10 * np.log10(np.clip(expected, 1e-10, 1e10))
+        )
+        bursts = [link.burst(layout, level) for link, level in zip(self.users, levels, strict=True)]
+        return np.stack([symbols for symbols, _ in bursts]), np.array([has_data for _, has_data in bursts])
+
+    def describe(self) -> str:
+        """A few words on each user, for a status line."""
+        return "; ".join(f"user {user} {_describe(link)}" for user, link in enumerate(self.users))
+
+
+def _describe(link: UserLink) -> str:
+    queued = f", {link.queued:,} bytes queued" if link.queued else ""
+    if not link.is_present:
+        return "sends no feedback" + queued
+    level = "has not decoded a burst" if link.sinr_db is None else f"at {link.sinr_db:.0f} dB"
+    mode = "" if link.mode is None else f", {link.mode}, {link.counts['delivered_bytes']:,} bytes delivered"
+    given_up = f", {link.counts['given_up']:,} packets given up" if link.counts["given_up"] else ""
+    return level + mode + queued + given_up
