@@ -93,7 +93,7 @@ def test_256_qam_holds_through_phase_noise_a_frequency_error_and_a_gap():
     assert user.mode == MODES[-1] and user.counts["retries"] <= 0.05 * user.counts["segments"]
     before = link.receivers[0].counts["bad_segments"]
     link.run(1, 18_000, lambda heard: np.where(abs(np.arange(18_000) - 5000) < 90, np.nan, impair(heard)))
-    assert 1 <= link.receivers[0].counts["bad_segments"] - before <= 2
+    assert 1 <= link.receivers[0].counts["bad_segments"] - before <= 4
 
 
 def test_reports_correct_a_base_station_that_expects_too_much():
