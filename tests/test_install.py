@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from pixris.extras import INSTALLER_VARIABLE, provide
+
 ROOT = Path(__file__).parents[1]
 
 # Stands in for GNU Radio's Python, and for the environment made from it.
@@ -84,10 +86,46 @@ def test_a_new_machine_is_told_what_comes_and_the_second_start_installs_nothing(
     assert first.stdout.splitlines() == [str(machine.state), "solve", "a file"]
     assert first.stderr.startswith("run: installing these Debian packages: gnuradio python3-venv xterm nec2c")
     assert machine.calls.startswith("sudo\napt-get")
-    for expected in ("--system-site-packages", "numpy>=1.26,<2", "torch==2.13.0"):
-        assert expected in machine.calls
+    assert "--system-site-packages" in machine.calls
+    assert machine.calls.endswith("my checkout numpy>=1.26,<2\n") and machine.calls.count("-m pip") == 1
     second = machine.run("demo")
     assert (second.returncode, second.stderr, machine.calls) == (0, "", "")
+
+
+def test_each_extra_comes_once_when_needed_and_setup_brings_the_rest(machine):
+    machine.run("demo")
+    machine.run("lint")
+    assert machine.calls.endswith("[lint] numpy>=1.26,<2\n")
+    machine.run("setup", "torch")
+    assert machine.calls.endswith("[torch] numpy>=1.26,<2 torch==2.13.0\n")
+    assert machine.run("setup").returncode == 0
+    assert "[test,dask] numpy>=1.26,<2\n" in machine.calls and machine.calls.endswith(" uhd-host\n")
+    assert machine.run("test").returncode == 0 and "-m pip" not in machine.calls
+    wrong = machine.run("setup", "troch")
+    assert wrong.returncode == 1 and "torch dask" in wrong.stderr
+
+
+def test_setup_goes_on_without_uhd_host_and_fetches_images_only_when_asked(machine):
+    machine.run("demo")
+    (machine.state / "bin/sudo").unlink()
+    done = machine.run("setup")
+    assert done.returncode == 0 and "apt-get install uhd-host" in done.stderr
+    write_program(
+        machine.state / "bin/uhd_images_downloader", '#!/bin/bash\necho "images $*" >>"$STATE/calls"\n'
+    )
+    assert machine.run("setup").returncode == 0 and machine.calls == ""
+    assert machine.run("setup", "usrp").returncode == 0 and machine.calls == "images -t b2xx\n"
+
+
+def test_the_library_asks_run_for_a_missing_package(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delenv(INSTALLER_VARIABLE, raising=False)
+    provide("a_large_package", "large")
+    write_program(tmp_path / "run", f'#!/bin/sh\necho "# $*" >>"{tmp_path}/a_large_package.py"\n')
+    monkeypatch.setenv(INSTALLER_VARIABLE, str(tmp_path / "run"))
+    for _ in range(2):
+        provide("a_large_package", "large")
+    assert (tmp_path / "a_large_package.py").read_text() == "# setup large\n"
 
 
 def test_bindings_built_for_numpy_2_get_numpy_2(machine):

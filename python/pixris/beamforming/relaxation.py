@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pixris.errors import InputError
+from pixris.extras import provide
 
 STEPS = 200
 LEARNING_RATE = 0.1
@@ -96,6 +97,7 @@ def _uplink_rate(channel: Any, identity: Any, weights: Any) -> Any:
 
 
 def _import_torch() -> Any:
+    provide("torch", "torch")
     try:
         import torch
     except ImportError as error:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from pixris.checks import check_number
 from pixris.errors import InputError
+from pixris.extras import provide
 
 if TYPE_CHECKING:
     from pixris.study.plan import Plan
@@ -73,6 +74,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _has_torch(args: argparse.Namespace) -> bool:
+    if not args.scheduler:
+        provide("torch", "torch")
     return bool(args.scheduler) or find_spec("torch") is not None
 
 
@@ -103,7 +106,7 @@ def _new_plan(args: argparse.Namespace) -> "Plan":
         changes["sweep"] = parse_sweeps(args.sweep)
     if args.schemes is not None:
         changes["schemes"] = tuple(args.schemes.lower().replace(",", " ").replace("-", "_").split())
-    elif not _has_torch(args):
+    elif plan.needs_torch and not _has_torch(args):
         print("Without PyTorch, the paper's estimator runs with our search in place of its relaxation.")
         changes["schemes"] = tuple(dict.fromkeys("paper_search" if s == "paper" else s for s in plan.schemes))
     return replace(plan, **changes)

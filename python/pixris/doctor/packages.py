@@ -1,5 +1,6 @@
 """Checks of the Python packages that the library needs."""
 
+import os
 import re
 import shlex
 import shutil
@@ -10,6 +11,7 @@ from importlib.util import find_spec
 
 from pixris.doctor.finding import Finding
 from pixris.doctor.probe import probe
+from pixris.extras import INSTALLER_VARIABLE
 
 # As in pyproject.toml, which a CMake install does not keep. Name -> (module, oldest version).
 REQUIRED = {
@@ -23,6 +25,7 @@ REQUIRED = {
     "sigmf": ("sigmf", "1.2"),
     "pyserial": ("serial", "3.5"),
     "threadpoolctl": ("threadpoolctl", "3.1"),
+    "tqdm": ("tqdm", "4.64"),
 }
 PIP = f"{shlex.quote(sys.executable)} -m pip install"
 
@@ -42,12 +45,20 @@ def check_packages() -> Iterator[Finding]:
         yield from pool.map(check_package, REQUIRED)
     if find_spec("torch") is None:
         text = "not installed; only the paper's beamformer and DNN training need it"
-        yield Finding("note", "torch", text, f"{PIP} torch")
+        yield Finding("note", "torch", text, _how_to_get("torch"))
     if find_spec("distributed") is None:
         text = "not installed; only `pixris study --scheduler` needs it"
-        yield Finding("note", "dask", text, f"{PIP} distributed")
+        yield Finding("note", "dask", text, _how_to_get("distributed"))
     if shutil.which("nec2c") is None:
         yield Finding("note", "nec2c", "not installed; only element design needs it", "apt install nec2c")
+
+
+def _how_to_get(package: str) -> str:
+    return (
+        "none: ./run installs it when it is needed"
+        if INSTALLER_VARIABLE in os.environ
+        else f"{PIP} {package}"
+    )
 
 
 def check_package(name: str) -> Finding:

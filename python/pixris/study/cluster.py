@@ -8,6 +8,7 @@ from functools import cache
 
 from pixris import __version__
 from pixris.errors import InputError
+from pixris.extras import provide
 from pixris.study.scoring import Scores, Unit, one_thread
 from pixris.study.workers import Finished, Work
 
@@ -19,6 +20,7 @@ _POLL_S = 2
 
 def run_on_cluster(work: Work, units: list[Unit], address: str) -> Finished:
     """Give each unit's scores as it finishes. Workers may join and leave meanwhile."""
+    provide("distributed", "dask")
     try:
         import distributed
     except ImportError:

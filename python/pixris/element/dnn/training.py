@@ -15,6 +15,7 @@ from pixris.element.dnn import network
 from pixris.element.dnn.checkpoint import Checkpoint
 from pixris.element.dnn.model import MAX_STATES, DnnElement
 from pixris.errors import InputError
+from pixris.extras import provide
 from pixris.files import PathLike
 
 if TYPE_CHECKING:
@@ -69,6 +70,7 @@ def train_dnn(
     settings = _Settings(steps, pairs, adam_steps, inputs, seed)
     if element.state_count > MAX_STATES:
         raise InputError(f"the DNN takes at most {MAX_STATES} states, not {element.state_count}")
+    provide("torch", "torch")
     try:
         import torch
     except ImportError as error:
