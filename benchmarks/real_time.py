@@ -120,7 +120,7 @@ def latency(scenario, count, folder, relearn_every):
                     message.block * frame.length + frame.sounding_slots[-1].stop
                 ) / frame.symbol_rate
                 delays[message.block] = graph.timer._clock.latest(-np.inf, time.monotonic()) - last_pilot
-                models.add(graph.estimator._tracker.model)
+                models.add(graph.estimator.report)
 
         for link in [
             (graph.timer, "advance", scheduler, "advance"),

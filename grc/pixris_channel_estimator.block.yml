@@ -46,6 +46,9 @@ parameters:
 inputs:
 - domain: message
   id: paired
+- domain: message
+  id: goal
+  optional: true
 
 outputs:
 - domain: message
@@ -53,6 +56,15 @@ outputs:
   optional: true
 - domain: message
   id: directions
+  optional: true
+- domain: message
+  id: wanted
+  optional: true
+- domain: message
+  id: choice
+  optional: true
+- domain: message
+  id: rates
   optional: true
 
 asserts:
@@ -73,14 +85,17 @@ templates:
   - set_method(${method})
 
 documentation: |
-  Predicts the channel under every state from one block's soundings. "estimate" is a table [N, L, M,
-  K]: the channel is the sum over the elements of each one's entry for its state.
+  Learns the room from the soundings, and predicts the channel under every state. "estimate" is a table
+  [N, L, M, K]: the channel is the sum over the elements of each one's entry for its state.
 
-  The rays' directions are learned from the history in the background. Until the first result, the
-  soundings are passed on, and the beamformer takes the best of them. Repeatable makes the next block
-  wait for each result, so that a simulation does not depend on the machine's speed.
+  The work is done in another process. In the first two blocks, and whenever that process is busy, the
+  soundings are passed on and the beamformer takes the best of them. Repeatable makes each block wait
+  instead, so that a simulation does not depend on the machine's speed.
 
-  Method may change while the flowgraph runs, and the history is kept. "directions" has what each new
-  model learned, for the live view.
+  "wanted" has the states to sound next, and "directions" what was learned of the rays. If "choice" is
+  connected, the state is searched in that process too, for the user weights on "goal". "rates" then
+  compares it with the best sounded state.
+
+  Method may change while the flowgraph runs, and the history is kept.
 
 file_format: 1

@@ -5,7 +5,7 @@ import runpy
 import shutil
 import subprocess
 import sys
-from concurrent.futures import wait
+import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
@@ -56,8 +56,9 @@ class Rig:
 
     def _has_learned(self):
         """The stand-in's clock stops for long-term learning too, so that a busy machine changes nothing."""
-        learning = self.base.estimator._tracker._learning
-        return learning is None or not wait([learning], 0.05).not_done
+        if self.base.estimator.is_busy:
+            time.sleep(0.005)
+        return not self.base.estimator.is_busy
 
     @contextmanager
     def running(self):

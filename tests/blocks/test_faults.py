@@ -207,47 +207,46 @@ def test_the_controller_freezes_and_goes_on(caplog):
     assert "state_publisher" in caplog.text
 
 
-def test_the_estimator_is_slower_than_the_frames(caplog):
+def test_the_estimator_is_slower_than_the_frames():
     with bench_with(repeatable=False) as bench:
         bench.start_controller()
-        tracker, stuck, released = bench.loop.estimator._tracker, threading.Event(), threading.Event()
-        estimate = tracker.estimate
+        estimator, stuck, released = bench.loop.estimator, threading.Event(), threading.Event()
+        estimates, advise = collect(bench.loop, estimator, "estimate"), estimator._advise
 
-        def slow_estimate(soundings):
-            if tracker.model is not None:
+        def slow_advice(question):
+            if question.wants_estimate:
                 stuck.set()
                 released.wait(100)
-            return estimate(soundings)
+            return advise(question)
 
-        tracker.estimate = slow_estimate
+        estimator._advise = slow_advice
         with running(bench.loop):
             try:
                 wait_until(stuck.is_set)
                 first = bench.block
-                bench.run_for(3)
-                wait_until(lambda: bench.paired[-1].block >= first + 3)
+                bench.expect_recovery()
+                assert all(estimate.data.ndim == 3 for estimate in estimates)
             finally:
                 released.set()
+            wait_until(lambda: estimates[-1].data.ndim == 4)
             bench.expect_recovery()
-    assert not bench.is_whole(first + 1)
-    assert first + 1 not in [choice.block for choice in bench.choices]
-    assert bench.loop.faults()["uplink.missed_state"] >= 2
-    assert "cannot keep up with port 'paired'" in caplog.text
+    assert first not in [choice.block for choice in bench.choices]
+    assert bench.loop.faults()["uplink.missed_state"] >= 1
 
 
 def test_slow_learning_does_not_hold_up_the_frames():
     with bench_with(repeatable=False) as bench:
         bench.start_controller()
-        tracker, released = bench.loop.estimator._tracker, threading.Event()
-        learn = tracker.estimator.learn
-        tracker.estimator.learn = lambda history: released.wait(100) and learn(history)
+        estimator, released = bench.loop.estimator, threading.Event()
+        advise = estimator._advise
+        estimator._advise = lambda question: released.wait(100) and advise(question)
         with running(bench.loop):
             try:
                 bench.expect_recovery()
-                assert tracker.model is None
+                assert estimator.report is None
             finally:
                 released.set()
-            wait_until(lambda: tracker.model is not None)
+            wait_until(lambda: estimator.report is not None)
             bench.expect_recovery()
 
 

@@ -3,26 +3,29 @@ import pytest
 
 from pixris import InputError, Scenario
 from pixris.channel import Drop, channel_of
-from pixris.estimation import DEFAULT_ESTIMATOR, Soundings, make_estimator
-from pixris.estimation.remote import RemoteEstimator
+from pixris.estimation import DEFAULT_ESTIMATOR, Soundings
+from pixris.estimation.remote import Remote
+from pixris.link.adviser import Adviser, Question
 
 
 def test_the_child_learns_the_same_passes_errors_on_and_is_replaced_if_it_dies():
     scenario, rng = Scenario(rows=3, columns=3, antennas=(2, 1)), np.random.default_rng(0)
     states = rng.integers(0, 16, (4, 8, 9))
     blocks = [Soundings(channel_of(Drop(scenario).table(t), states[t]), states[t], 0.01) for t in range(4)]
-    estimator = make_estimator(DEFAULT_ESTIMATOR, scenario)
-    remote = RemoteEstimator(estimator)
+    questions = [Question(DEFAULT_ESTIMATOR, part, True, False, None) for part in (blocks[:3], blocks[3:])]
+    adviser = Adviser(scenario, 20, 20)
+    remote = Remote(adviser)
     try:
         with pytest.raises(InputError):
-            remote.learn([])
+            remote(questions[0]._replace(method="unknown"))
         first = remote._child[0]
         first.kill()
         first.wait()
-        there = remote.learn(blocks[:3]).estimate(blocks[3]).table
+        there = [remote(question) for question in questions][-1]
         second = remote._child[0]
     finally:
         remote.close()
-    here = estimator.learn(blocks[:3]).estimate(blocks[3]).table
-    assert np.linalg.norm(there - here) < 1e-3 * np.linalg.norm(here)
+    here = [adviser(question) for question in questions][-1].estimate.table
+    assert there.report.blocks == 4
+    assert np.linalg.norm(there.estimate.table - here) < 1e-3 * np.linalg.norm(here)
     assert second.poll() is not None

@@ -1,23 +1,40 @@
 """Channel estimator: soundings in, the channel under every state out."""
 
-import numpy as np
+import threading
+from collections import deque
+from collections.abc import Callable
 
-from pixris.estimation import DEFAULT_ESTIMATOR, LearnedDirections, make_estimator
-from pixris.estimation.remote import RemoteEstimator
-from pixris.estimation.tracker import Tracker
+import numpy as np
+import pmt
+
+from pixris.beamforming.checks import checked_weights
+from pixris.beamforming.precoding import checked_precoder
+from pixris.checks import check_number
+from pixris.estimation import DEFAULT_ESTIMATOR, LearnedDirections, Soundings, make_estimator
+from pixris.estimation.learner import Report
+from pixris.estimation.remote import Remote
+from pixris.estimation.tracker import FIRST_HISTORY, MAX_HISTORY
+from pixris.link.adviser import Advice, Adviser, Goal, Question
 from pixris.scenario import Scenario
 
-from ._block import MAX_BACKLOG, Block
+from ._block import Block
 from ._soundings import read_soundings
 from .pdu import Message
 
+MAX_UNTOLD = 64
+# lock() stops a flowgraph for a moment, which must not cost what has been learned.
+_LINGER_S = 5.0
+
 
 class channel_estimator(Block):
-    """Sends each block's table [N, L, M, K]. Until it has learned, it passes the soundings on instead.
+    """Tells a `pixris.Loop` each block's soundings, and sends what is asked of it by the connected ports.
 
-    It learns from the last `history` blocks in a child process, every `relearn_every` blocks. With
-    `repeatable` the next block waits for that instead, which suits a simulation and not a radio.
-    Each new model's `directions` are sent when it is swapped in.
+    `estimate` has the table [N, L, M, K]; while there is none to be had, the soundings are passed on instead.
+    `wanted` has the states to sound next, and `directions` what has been learned of the rays. `choice` has
+    the state [N] searched for the last `goal`, and `rates` compares it with the best sounded one.
+
+    The loop runs in a child process, and takes all the blocks that came while it was busy. With `repeatable`
+    it runs here and each block waits for it, which suits a simulation and not a radio.
     """
 
     def __init__(
@@ -28,54 +45,123 @@ class channel_estimator(Block):
         relearn_every: int = 20,
         repeatable: bool = False,
     ) -> None:
-        super().__init__("channel_estimator", sends=["estimate", "directions"])
+        check_number("history", history, FIRST_HISTORY, MAX_HISTORY, whole=True)
+        check_number("relearn_every", relearn_every, 1, 1e9, whole=True)
         self._scenario = scenario
-        self._wanted = self._in_use = estimator = make_estimator(method, scenario)
-        self._remote = None if repeatable else RemoteEstimator(estimator)
-        self._tracker = Tracker(self._remote or estimator, history, relearn_every, repeatable)
-        # A state chosen from old soundings is of no use, so a live estimator skips to the newest.
-        self._listen("paired", self._on_soundings, backlog=MAX_BACKLOG if repeatable else 2)
+        self.set_method(method)
+        super().__init__("channel_estimator", sends=["estimate", "directions", "wanted", "choice", "rates"])
+        adviser = Adviser(scenario, history, relearn_every)
+        self._remote = None if repeatable else Remote(adviser)
+        self._advise: Callable[[Question], Advice] = self._remote or adviser
+        self._closing: threading.Timer | None = None
+        self._untold: deque[Soundings] = deque(maxlen=MAX_UNTOLD)
+        self._goal = Goal()
+        self._seen = 0
+        self._passed_on: Message | None = None
+        self._directions = np.empty(0)
+        self.is_busy = False
+        self.report: Report | None = None
+        self._listen("paired", self._on_soundings)
+        self._listen("goal", self._on_goal)
 
     def set_method(self, method: str) -> None:
-        """Change the estimator. It learns from the same history, and the old model serves until then."""
-        self._wanted = make_estimator(method, self._scenario)
+        """Change the estimator. It starts from the last `history` blocks."""
+        make_estimator(method, self._scenario)
+        self._method = method
 
     def start(self) -> bool:
+        if self._closing is not None:
+            self._closing.cancel()
         if self._remote is not None:
             self._remote.open()
         return super().start()
 
     def stop(self) -> bool:
         if self._remote is not None:
-            self._remote.close()
+            self._closing = threading.Timer(_LINGER_S, self._remote.close)
+            self._closing.daemon = True
+            self._closing.start()
         return super().stop()
+
+    def _is_connected(self, port: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+
+    def _on_goal(self, message: Message) -> None:
+        scenario = self._scenario
+        self._goal = Goal(
+            checked_precoder(message.meta.get("precoder", "rzf")),
+            checked_weights(message.array(scenario.users), scenario.users),
+            message.power("noise_power"),
+            message.states(scenario.state_count, scenario.element_count, key="state")
+            if "state" in message.meta
+            else None,
+        )
 
     def _on_soundings(self, message: Message) -> None:
         block, soundings = message.block, read_soundings(message, self._scenario)
-        if self._wanted is not self._in_use:
-            self._in_use = self._wanted
-            (self._remote or self._tracker).estimator = self._in_use
-            self._tracker.relearn()
-        old_model = self._tracker.model
-        try:
-            self._tracker.collect()
-        except Exception as error:  # the old model, or the best sounded state, still serves
-            self._fault("learning", f"long-term learning failed: {error}")
-        estimate = self._tracker.estimate(soundings)
-        if estimate is None:
-            self._send("estimate", message.data, **message.meta)
+        if len(self._untold) == MAX_UNTOLD:
+            self._fault("backlog", "cannot keep up with port 'paired'; skipped a block's soundings")
+        self._untold.append(soundings)
+        self._seen += 1
+        is_early = self._seen <= FIRST_HISTORY
+        if is_early or self.is_busy:
+            self._pass_on(message)
+        if self.is_busy:
+            return
+        goal = self._goal._replace(noise_power=self._goal.noise_power or message.power("noise_power"))
+        question = Question(
+            self._method,
+            [self._untold.popleft() for _ in range(len(self._untold))],
+            self._is_connected("estimate") and not is_early,
+            self._is_connected("directions"),
+            goal if self._is_connected("choice") else None,
+        )
+        self.is_busy, self._passed_on = True, message if is_early else None
+        if self._remote is None:
+            self._consult(question, message, block)
         else:
+            threading.Thread(target=self._consult, args=(question, message, block), daemon=True).start()
+
+    def _pass_on(self, message: Message) -> None:
+        self._passed_on = message
+        if self._is_connected("estimate"):
+            self._send("estimate", message.data, **message.meta)
+
+    def _consult(self, question: Question, message: Message, block: int) -> None:
+        try:
+            advice = self._advise(question)
+        except Exception as error:  # the best sounded state still serves
+            self._fault("learning", f"the estimator failed: {error}")
+            if self._passed_on is None:
+                self._pass_on(message)
+            self.is_busy = False
+            return
+        # A state for a block that is over would spoil the next one's soundings.
+        is_overtaken, self.is_busy = self._passed_on is not None and question.wants_estimate, False
+        self._take_report(block, advice.report)
+        self._send("wanted", advice.wanted, block=block)
+        if advice.choice is not None:
+            self._send("choice", advice.choice.state, block=block, gain=advice.choice.gain)
+            self._send("rates", advice.choice.rates, block=block)
+        if advice.directions is not None and not is_overtaken:
+            self._send_directions(block, advice.directions)
+        if (estimate := advice.estimate) is not None and not is_overtaken:
             noise_power = message.power("noise_power") or estimate.noise_power * message.integer("repeats", 1)
             meta = {"block": block, "error_power": estimate.error_power, "noise_power": noise_power}
-            self._send(
-                "estimate", estimate.table, surprise=float(estimate.surprise), states=soundings.states, **meta
-            )
-        if self._tracker.model is not None and self._tracker.model is not old_model:
-            self._send_directions(block, self._tracker.model.directions())
-        self._tracker.remember(soundings)
-        stale = self._tracker.stale_count
-        self._fault_total("stale", f"block {block}: the history no longer fits; learning again", stale)
+            states = question.blocks[-1].states
+            self._send("estimate", estimate.table, surprise=float(estimate.surprise), states=states, **meta)
+
+    def _take_report(self, block: int, report: Report) -> None:
+        self.report = report
+        changes = int(report.changes.sum())
+        self._fault_total("stale", f"block {block}: the history no longer fits; learning again", changes)
+        self._fault_total("interference", "left out soundings that interference hit", report.left_out)
+        for kind, text in report.warnings.items():
+            self._fault(kind, text)
 
     def _send_directions(self, block: int, learned: LearnedDirections) -> None:
-        sides = np.repeat(np.arange(len(learned.sides)), [len(side) for side in learned.sides])
-        self._send("directions", np.vstack(learned.sides), block=block, sides=sides, method=learned.method)
+        rows = np.vstack(learned.sides)
+        if not np.array_equal(rows, self._directions):
+            self._directions = rows
+            sides = np.repeat(np.arange(len(learned.sides)), [len(side) for side in learned.sides])
+            self._send("directions", rows, block=block, sides=sides, method=learned.method)

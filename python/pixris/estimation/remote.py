@@ -1,6 +1,6 @@
-"""Long-term learning in a child process, where it cannot hold a live flowgraph's interpreter lock.
+"""Slow work in a child process, where it cannot hold a live flowgraph's interpreter lock.
 
-Histories and models cross a private pipe between the two, as in multiprocessing; nothing else can write to
+Questions and answers cross a private pipe between the two, as in multiprocessing; nothing else can write to
 it. multiprocessing itself would run the user's script a second time, or fork a process full of threads.
 """
 
@@ -9,24 +9,27 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
-
-from pixris.estimation.base import Estimator, LongTermModel, Soundings
+from typing import Any
 
 _NICENESS = 5
 
 
-class RemoteEstimator:
-    """Learns as `estimator` does. The child starts when needed, and ends on `close` or with us."""
+class Remote:
+    """Is called like `worker`, whose copy lives in the child and keeps what it learns there.
 
-    def __init__(self, estimator: Estimator) -> None:
-        self.estimator = estimator
+    The child starts when needed, from `worker` as it was given, and ends on `close` or with us.
+    """
+
+    def __init__(self, worker: Callable[[Any], Any]) -> None:
+        self._worker = worker
+        self._briefed: Connection | None = None
         self._child: tuple[subprocess.Popen[bytes], Connection] | None = None
         self._lock = threading.Lock()
 
     def open(self) -> Connection:
-        """Start the child now, so that the first learning does not wait for its imports."""
+        """Start the child now, so that the first call does not wait for its imports."""
         with self._lock:
             if self._child is None or self._child[0].poll() is not None:
                 ours, theirs = Pipe()
@@ -43,11 +46,12 @@ class RemoteEstimator:
                 self._child = child, ours
             return self._child[1]
 
-    def learn(self, history: Sequence[Soundings]) -> LongTermModel:
+    def __call__(self, question: Any) -> Any:
         connection = self.open()
         try:
-            connection.send((self.estimator, history))
-            result: LongTermModel | Exception = connection.recv()
+            connection.send((None if connection is self._briefed else self._worker, question))
+            self._briefed = connection
+            result = connection.recv()
         except (EOFError, OSError) as error:
             raise OSError("the learning process ended") from error
         if isinstance(result, Exception):
@@ -72,10 +76,12 @@ def _serve(connection: Connection) -> None:
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     os.nice(_NICENESS)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    worker: Any = None
     while True:
         try:
-            estimator, history = connection.recv()
-            connection.send(estimator.learn(history))
+            given, question = connection.recv()
+            worker = given or worker
+            connection.send(worker(question))
         except (EOFError, ConnectionError):
             return
         except Exception as error:

@@ -156,9 +156,19 @@ class Frame:
     def duration_s(self) -> float:
         return self.length / self.symbol_rate
 
-    def varied(self, slots: int, settle: int, announcement: int) -> "Frame":
+    def varied(
+        self, slots: int, settle: int, announcement: int, gap: int = 0, turnaround: int = 0
+    ) -> "Frame":
         """One block's layout, with this many sounding `slots`. The downlink takes the rest of the length."""
-        layout = replace(self, soundings=slots, reference_every=0, settle=settle, announcement=announcement)
+        layout = replace(
+            self,
+            soundings=slots,
+            reference_every=0,
+            settle=settle,
+            announcement=announcement,
+            gap=gap,
+            turnaround=turnaround or self.turnaround,
+        )
         return replace(layout, downlink=self.length - layout.downlink_start)
 
 
