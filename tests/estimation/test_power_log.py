@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from pixris import Scenario
 from pixris.errors import InputError
 from pixris.estimation.power import PowerLog, load_power_log, save_power_log
-from pixris.estimation.power.readings import parse_pattern
 from pixris.files import save_arrays
+from pixris.files.patterns import parse_pattern
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SCENARIO = Scenario(rows=4, columns=4, element_source="phase:2")

@@ -11,8 +11,8 @@ from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.estimation.power import save_power_log
 from pixris.estimation.power.loop import PowerLoop, Reading
-from pixris.estimation.power.readings import MAX_LOG_STATES
 from pixris.files.output import POWER_LOG, check_output
+from pixris.files.patterns import MAX_LOG_STATES
 from pixris.scenario import Scenario
 
 from ._block import Block

@@ -1,5 +1,6 @@
-"""Captures: despread soundings on disk, as .npz or .mat. docs/estimation.md has the format."""
+"""Captures: despread soundings on disk, as .npz or .mat. docs/solve.md has the format."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,9 @@ from pixris.errors import InputError
 from pixris.estimation import Soundings
 from pixris.files import PathLike, save_arrays
 from pixris.files.arrays import load_arrays
+from pixris.files.patterns import check_grid
 from pixris.recording.capture_spool import FORMAT_VERSION, SUFFIX, read_spool
+from pixris.scenario import Scenario
 
 MAX_STATE = 65_535
 _BY_BLOCK = ("block_noise_power", "block_numbers")
@@ -71,25 +74,38 @@ class Capture:
         ]
 
 
-def load_capture(path: PathLike) -> Capture:
-    """Read a capture from a NumPy or MATLAB file, or from the spool that a cut-off capture sink left."""
-    if not Path(path).exists() and Path(f"{path}{SUFFIX}").exists():
-        path = f"{path}{SUFFIX}"
+def load_capture(path: PathLike, scenario: Scenario | None = None) -> Capture:
+    """Read a capture from a NumPy or MATLAB file, or from the spool that a cut-off capture sink left.
+
+    A sweep, which has no blocks, becomes one block. The `scenario` tells a sweep's grids from blocks.
+    """
+    path = spool_of(path) or path
     arrays = read_spool(path) if str(path).endswith(SUFFIX) else load_arrays(path)
     try:
-        version = _scalar(arrays, "version")
-        if version not in (None, FORMAT_VERSION):
-            raise InputError(f"capture version {version:g}; this gr-pixris reads version {FORMAT_VERSION}")
-        for name in ("y", "states"):
-            if name not in arrays:
-                raise InputError(
-                    f"a capture of soundings needs the array {name!r}; found {sorted(arrays) or 'none'}"
-                )
-        y, states = _with_axes(arrays["y"], 4), _with_axes(arrays["states"], 3)
-        by_block = {name: arrays[name] for name in _BY_BLOCK if name in arrays and arrays[name].size}
-        return Capture(y, states, _scalar(arrays, "noise_power"), **by_block)
+        return capture_from_arrays(arrays, scenario)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def spool_of(path: PathLike) -> str | None:
+    """The spool that `path` is, or that stands in for it."""
+    if not Path(path).exists() and Path(f"{path}{SUFFIX}").exists():
+        return f"{path}{SUFFIX}"
+    return str(path) if str(path).endswith(SUFFIX) else None
+
+
+def capture_from_arrays(arrays: dict[str, np.ndarray], scenario: Scenario | None = None) -> Capture:
+    version = _scalar(arrays, "version")
+    if version not in (None, FORMAT_VERSION):
+        raise InputError(f"capture version {version:g}; this gr-pixris reads version {FORMAT_VERSION}")
+    for name in ("y", "states"):
+        if name not in arrays:
+            raise InputError(
+                f"a capture of soundings needs the array {name!r}; found {sorted(arrays) or 'none'}"
+            )
+    y, states = _in_blocks(_numbers("y", arrays["y"], "iufc"), arrays["states"], scenario)
+    by_block = {name: arrays[name] for name in _BY_BLOCK if name in arrays and arrays[name].size}
+    return Capture(y, states, _scalar(arrays, "noise_power"), **by_block)
 
 
 def save_capture(path: PathLike, capture: Capture) -> None:
@@ -122,6 +138,29 @@ def _scalar(arrays: dict[str, np.ndarray], name: str) -> float | None:
     return float(_numbers(name, arrays[name], "iuf").item())
 
 
-def _with_axes(array: np.ndarray, count: int) -> np.ndarray:
-    """Restore the trailing axes of length one that MATLAB drops."""
-    return array.reshape(array.shape + (1,) * (count - array.ndim)) if array.ndim >= 2 else array
+def _in_blocks(y: np.ndarray, states: np.ndarray, scenario: Scenario | None) -> tuple[np.ndarray, np.ndarray]:
+    """`y` [T, B, M, K] and `states` [T, B, N], from blocks or a sweep, with flat patterns or grids.
+
+    MATLAB drops trailing axes of length one, and makes every vector a matrix.
+    """
+    if y.ndim == 2 and len(y) == 1 and states.shape[:1] != (1,):
+        y = y.T
+    # Two leading axes are blocks and soundings, and one is a sweep's soundings.
+    fitting = [
+        lead
+        for lead in (2, 1)
+        if y.shape[:lead] == states.shape[:lead] and lead <= y.ndim <= lead + 2 and states.ndim <= lead + 2
+    ]
+    if not fitting:
+        raise InputError(
+            f"y and states have the shapes {list(y.shape)} and {list(states.shape)}, but must be "
+            "[blocks, soundings, antennas, users] and [blocks, soundings, elements], or both without blocks; "
+            "the patterns come last, also as [rows, columns]"
+        )
+    lead = fitting[0]
+    if scenario is not None:
+        lead = next((n for n in fitting if math.prod(states.shape[n:]) == scenario.element_count), lead)
+        check_grid(states.shape[lead:], scenario.rows, scenario.columns)
+    leading = (1, *y.shape[:lead])[-2:]
+    links = (*y.shape[lead:], 1, 1)[:2]
+    return y.reshape(leading + links), states.reshape(*leading, math.prod(states.shape[lead:]))

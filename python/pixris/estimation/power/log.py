@@ -8,17 +8,17 @@ import numpy as np
 from pixris.errors import InputError
 from pixris.estimation.power.log_columns import read_columns
 from pixris.estimation.power.log_rows import split_rows
-from pixris.estimation.power.readings import UNITS, PowerLog, checked_states, to_dbm
-from pixris.files import PathLike, check_readable, read_text, save_arrays, save_text
-from pixris.files.arrays import load_arrays
+from pixris.estimation.power.readings import UNITS, PowerLog, to_dbm
+from pixris.files import PathLike, read_text, save_arrays, save_text
+from pixris.files.arrays import SUFFIXES, holds_arrays, load_arrays
 from pixris.files.output import POWER_LOG_TITLE
+from pixris.files.patterns import checked_patterns
 from pixris.scenario import Scenario
 
 FORMAT_VERSION = 1
 MAX_TEXT_BYTES = 2**27
 
-_ARRAY_SUFFIXES = (".npz", ".mat", ".npy")
-_POWER_ARRAYS = {f"power_{unit}": unit for unit in UNITS} | {"power": ""}
+POWER_ARRAYS = {f"power_{unit}": unit for unit in UNITS} | {"power": ""}
 
 
 def load_power_log(
@@ -30,16 +30,13 @@ def load_power_log(
     state_column: str | int | None = None,
 ) -> PowerLog:
     """Read a log from .npz, .mat or delimited text. Columns go by name, or by number from 0."""
-    power_unit = power_unit.lower() if power_unit else None
-    if power_unit not in (None, *UNITS):
-        raise InputError(f"--power-unit must be one of {', '.join(UNITS)}, not {power_unit!r}")
     power, state = (None if column is None else str(column) for column in (power_column, state_column))
     size = scenario.element_count, scenario.state_count
     # Only titles and remarks can hold bytes that the code page changes.
-    content = load_arrays(path) if _holds_arrays(path) else read_text(path, MAX_TEXT_BYTES, fallback="cp1252")
+    content = load_arrays(path) if holds_arrays(path) else read_text(path, MAX_TEXT_BYTES, fallback="cp1252")
     try:
         if isinstance(content, dict):
-            return _from_arrays(content, size, power, power_unit)
+            return power_log_from_arrays(content, scenario, power, power_unit)
         if title := re.match(POWER_LOG_TITLE + r"(\d{1,9})", content):
             _check_version([int(title[1])])
         return read_columns(split_rows(content), path, size, power, power_unit, state)
@@ -51,7 +48,7 @@ def load_power_log(
 
 def save_power_log(path: PathLike, log: PowerLog) -> None:
     """Write a log atomically: as arrays if `path` ends in .npz or .mat, otherwise as CSV."""
-    if Path(path).suffix.lower() in _ARRAY_SUFFIXES:
+    if Path(path).suffix.lower() in SUFFIXES:
         save_arrays(path, version=FORMAT_VERSION, states=log.states, power_dbm=log.power_dbm)
         return
     rows = zip(np.asarray(log.states).tolist(), np.asarray(log.power_dbm).tolist(), strict=True)
@@ -59,37 +56,20 @@ def save_power_log(path: PathLike, log: PowerLog) -> None:
     save_text(path, f"{POWER_LOG_TITLE}{FORMAT_VERSION}\nstates,power_dbm\n" + "".join(lines))
 
 
-def is_power_log(path: PathLike) -> bool:
-    """Whether a file is text, or has an array of power and no soundings."""
-    try:
-        if not _holds_arrays(path):
-            return True
-        names = load_arrays(path).keys()
-    except InputError:
-        return False
-    return "y" not in names and not names.isdisjoint(_POWER_ARRAYS)
-
-
-def _holds_arrays(path: PathLike) -> bool:
-    check_readable(path, 2**62)
-    with open(path, "rb") as file:
-        is_marked = file.read(8).startswith((b"PK\3\4", b"\x93NUMPY", b"MATLAB 5", b"MATLAB 7", b"\x89HDF"))
-    return is_marked or Path(path).suffix.lower() in _ARRAY_SUFFIXES
-
-
 def _check_version(version: list[object]) -> None:
     if version != [FORMAT_VERSION]:
         raise InputError(f"power log version {version[:3]}; this gr-pixris reads version {FORMAT_VERSION}")
 
 
-def _from_arrays(
-    arrays: dict[str, np.ndarray], size: tuple[int, int], column: str | None, unit: str | None
+def power_log_from_arrays(
+    arrays: dict[str, np.ndarray], scenario: Scenario, column: str | None, unit: str | None
 ) -> PowerLog:
     _check_version(np.ravel(arrays.get("version", FORMAT_VERSION)).tolist())
-    name = next((name for name in _POWER_ARRAYS if name in arrays), None)
+    name = next((name for name in POWER_ARRAYS if name in arrays), None)
     if name is None or "states" not in arrays:
         raise InputError(f"a power log needs the arrays 'states' and 'power_dbm'; found {sorted(arrays)}")
-    states, power = checked_states(arrays["states"], *size), arrays[name]
+    states = checked_patterns(arrays["states"], scenario.rows, scenario.columns, scenario.state_count)
+    power = arrays[name]
     if power.dtype.kind not in "iuf":
         raise InputError(f"{name} must hold real numbers, not {power.dtype}")
     if power.size == len(states):
@@ -107,7 +87,7 @@ def _from_arrays(
     if not present.any():
         raise InputError("holds no readings")
     notes = [] if present.all() else [f"left out {np.sum(~present)} reading(s) that are NaN"]
-    power_dbm = to_dbm(values[present], _POWER_ARRAYS[name], unit, notes)
+    power_dbm = to_dbm(values[present], POWER_ARRAYS[name], unit, notes)
     if (bad := np.isnan(power_dbm)).any():
         row = np.flatnonzero(present)[bad][0]
         raise InputError(f"row {row} (from 0): {values[row]:g} is no power in this unit; see --power-unit")

@@ -9,8 +9,9 @@ import numpy as np
 from pixris.errors import InputError
 from pixris.estimation.power import log_rows
 from pixris.estimation.power.log_rows import Rows, is_number, is_pattern, name_and_unit, width
-from pixris.estimation.power.readings import MAX_LOG_STATES, PowerLog, parse_pattern, to_dbm
+from pixris.estimation.power.readings import PowerLog, to_dbm
 from pixris.files import PathLike
+from pixris.files.patterns import MAX_LOG_STATES, parse_pattern
 from pixris.files.table import Column, without_unit
 
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "none", "null")

@@ -1,0 +1,138 @@
+"""Open any measurement, and say what kind it is."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pixris.errors import InputError
+from pixris.estimation.batch import check_soundings
+from pixris.estimation.power import PowerLog, load_power_log
+from pixris.estimation.power.log import POWER_ARRAYS, power_log_from_arrays
+from pixris.files import PathLike
+from pixris.files.arrays import holds_arrays, load_arrays
+from pixris.recording.capture import Capture, capture_from_arrays, load_capture, spool_of
+from pixris.recording.layout import files_of, is_recording
+from pixris.recording.reader import open_recording
+from pixris.recording.soundings import to_capture
+from pixris.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """What a file holds.
+
+    Attributes:
+        content: a capture of soundings, or a log of received power.
+        notes: what was inferred or left out in reading it.
+        warnings: what is wrong with it, though it can be used.
+    """
+
+    content: Capture | PowerLog
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> Literal["blocks", "sweep", "power"]:
+        """Soundings in several blocks of time, one sweep of soundings in a still room, or power alone."""
+        if isinstance(self.content, PowerLog):
+            return "power"
+        return "sweep" if len(self.content.y) == 1 else "blocks"
+
+
+def measurement_files(path: PathLike) -> list[PathLike]:
+    """Every file that `open_measurement` may read for this name."""
+    return list(files_of(path)) if is_recording(path) else [path]
+
+
+def open_measurement(
+    path: PathLike,
+    scenario: Scenario,
+    *,
+    state_column: str | None = None,
+    power_column: str | None = None,
+    power_unit: str | None = None,
+) -> Measurement:
+    """Read a recording, a capture or its spool, or a log as arrays or text, and check it against `scenario`.
+
+    The content decides the kind. The columns of a log go by name, or by number from 0.
+    """
+    if is_recording(path):
+        measurement = _from_recording(path, scenario)
+    elif spool_of(path):
+        measurement = Measurement(load_capture(path))
+    elif holds_arrays(path):
+        arrays = load_arrays(path)
+        try:
+            measurement = _from_arrays(arrays, scenario, power_column, power_unit)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    else:
+        log = load_power_log(
+            path, scenario, power_column=power_column, power_unit=power_unit, state_column=state_column
+        )
+        return Measurement(log, log.notes)
+    if isinstance(measurement.content, Capture):
+        if state_column or power_column or power_unit:
+            raise InputError(f"{path} holds soundings; the options for columns and units are for a log")
+        _check_capture(path, measurement.content, scenario)
+    return measurement
+
+
+def _from_recording(path: PathLike, scenario: Scenario) -> Measurement:
+    recording = open_recording(path)
+    recording.check(scenario)
+    capture, count = to_capture(recording), len(recording.blocks)
+    warnings = []
+    if not recording.is_complete:
+        warnings.append(
+            f"{recording.name} was cut off, or is still being written; it has {count} whole blocks"
+        )
+    if len(capture.y) < count:
+        warnings.append(
+            f"left out {count - len(capture.y)} of {count} blocks, which have no confirmed sounding"
+        )
+    return Measurement(capture, warnings=tuple(warnings))
+
+
+def _from_arrays(
+    arrays: dict[str, np.ndarray], scenario: Scenario, power_column: str | None, power_unit: str | None
+) -> Measurement:
+    if "y" in arrays:
+        return Measurement(capture_from_arrays(arrays, scenario))
+    if not arrays.keys().isdisjoint(POWER_ARRAYS):
+        log = power_log_from_arrays(arrays, scenario, power_column, power_unit)
+        return Measurement(log, log.notes)
+    found = f"found {sorted(arrays)[:20] or 'none'}"
+    if list(arrays) == ["array"]:
+        found = "a .npy file holds only one array, so save both with numpy.savez"
+    elif any(name.endswith((".y", ".states")) for name in arrays):
+        found += ", in several structs; save one of them alone"
+    elif "best_state" in arrays:
+        found = "this is a result of pixris solve"
+    raise InputError(
+        "a capture of soundings needs the array 'y', and a log of power 'power_dbm', "
+        f"each with 'states'; {found}"
+    )
+
+
+def _check_capture(path: PathLike, capture: Capture, scenario: Scenario) -> None:
+    has_real = has_imaginary = False
+    for number, block in enumerate(capture.blocks()):
+        try:
+            check_soundings(block, scenario)
+        except InputError as error:
+            where = f", block {number}" * (len(capture.y) > 1)
+            raise InputError(f"{path}{where}: {error}") from None
+        has_real, has_imaginary = has_real or block.y.real.any(), has_imaginary or block.y.imag.any()
+    if has_real == has_imaginary:
+        return
+    if has_real and np.nanmin(capture.y.real) >= 0:
+        raise InputError(
+            f"{path}: y is real and never negative, so it holds magnitudes, not complex soundings. Save the "
+            "complex values, or fit the power alone: name the array power_amplitude (see docs/power-only.md)"
+        )
+    raise InputError(
+        f"{path}: y is {'real' if has_real else 'imaginary'}, but soundings are complex. Save both parts, "
+        "as I + 1j * Q; for power in dB, name the array power_dbm (see docs/power-only.md)"
+    )
