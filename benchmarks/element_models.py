@@ -13,13 +13,13 @@ import numpy as np
 import torch
 
 from pixris import load_element
-from pixris.element.accuracy import nmse
-from pixris.element.compare import seconds_per_pair
 from pixris.element.dnn import network
 from pixris.element.dnn.model import DnnElement
 from pixris.element.fitting import fit_table
+from pixris.element.fitting.accuracy import nmse
 from pixris.element.loading import read_source
-from pixris.element.table import ResponseTable
+from pixris.element.reports.compare import seconds_per_pair
+from pixris.element.responses.table import ResponseTable
 
 
 def in_torch(model: DnnElement, chunk: int) -> Callable[..., torch.Tensor]:

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from pixris import load_element
-from pixris.element.samplefit import fit_samples
-from pixris.element.samples import Samples
+from pixris.element.fitting.scattered import fit_samples
+from pixris.element.responses.samples import Samples
 
 
 def directions(rng: np.random.Generator, count: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pixris.element import Element, load_element
 from pixris.element.fitting import fit_table, fit_warning
-from pixris.element.table import ResponseTable
+from pixris.element.responses.table import ResponseTable
 from pixris.geometry import unit_vectors
 
 ENVELOPES = {

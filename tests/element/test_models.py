@@ -15,9 +15,9 @@ from pixris import load_element
 from pixris.channel import Drop, channel_of
 from pixris.cli import main
 from pixris.element import fit_legendre
-from pixris.element.accuracy import nmse, random_pairs
-from pixris.element.legendre import LegendreElement, harmonics
-from pixris.element.lowrank import bilinear_form
+from pixris.element.fitting.accuracy import nmse, random_pairs
+from pixris.element.models.legendre import LegendreElement, harmonics
+from pixris.element.models.products import bilinear_form
 from pixris.errors import InputError
 from pixris.estimation import Soundings, make_estimator
 from pixris.scenario import load_scenario

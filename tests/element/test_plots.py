@@ -3,7 +3,7 @@ import pytest
 
 from pixris import load_element
 from pixris.cli import main
-from pixris.element.plots import element_figure
+from pixris.element.reports.plots import element_figure
 
 
 def test_the_phase_plot_shows_the_response_on_both_sides_of_the_cut():

@@ -6,11 +6,12 @@ import pytest
 
 from pixris import load_element
 from pixris.cli import main
-from pixris.element import samples as sample_files
 from pixris.element.fitting import fit_warning
+from pixris.element.fitting.scattered import fit_samples
 from pixris.element.loading import fit_content, read_source
-from pixris.element.samplefit import fit_samples
-from pixris.element.samples import ANGLES, Samples, describe_file
+from pixris.element.reports.fit import describe_file
+from pixris.element.responses import samples as sample_files
+from pixris.element.responses.samples import ANGLES, Samples
 from pixris.errors import InputError
 from pixris.files import save_arrays
 

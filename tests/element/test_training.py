@@ -9,13 +9,13 @@ import pytest
 from pixris import load_element
 from pixris.cli import main
 from pixris.element import train_dnn
-from pixris.element.accuracy import nmse, random_pairs
-from pixris.element.compare import make_trial
 from pixris.element.dnn import network
-from pixris.element.legendre import LegendreElement
+from pixris.element.fitting.accuracy import nmse, random_pairs
 from pixris.element.loading import read_source
-from pixris.element.samples import Samples
-from pixris.element.table import ResponseTable
+from pixris.element.models.legendre import LegendreElement
+from pixris.element.reports.compare import make_trial
+from pixris.element.responses.samples import Samples
+from pixris.element.responses.table import ResponseTable
 from pixris.errors import InputError
 
 torch = pytest.importorskip("torch")

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from pixris.errors import InputError
+
+MAX_STATES = 4096
+_MAX_NOTES_LENGTH = 100_000
 
 
 def _read(arrays: Mapping[str, np.ndarray], name: str) -> np.ndarray:
@@ -56,3 +61,17 @@ def read_frequency(arrays: Mapping[str, np.ndarray]) -> float | None:
     if values[0] < 1e6:
         raise InputError(f"'frequency_hz' is {values[0]:g}; give it in hertz, as in 2.4e9")
     return float(values[0])
+
+
+def read_json(arrays: Mapping[str, np.ndarray], name: str) -> dict[str, Any]:
+    """Return the JSON object in the named string."""
+    text = read_text(arrays, name)
+    if len(text) > _MAX_NOTES_LENGTH:
+        raise InputError(f"{name!r} is longer than {_MAX_NOTES_LENGTH} characters")
+    try:
+        value = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name!r} is not valid JSON: {error}") from error
+    if not isinstance(value, dict):
+        raise InputError(f"{name!r} must be a JSON object")
+    return value

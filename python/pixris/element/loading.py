@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.element import legendre, lowrank
-from pixris.element.base import Element
 from pixris.element.dnn import model as dnn
 from pixris.element.fields import read_text
 from pixris.element.fitting import fit_table, fit_warning
-from pixris.element.samplecsv import read_sample_csv
-from pixris.element.samplefit import fit_samples
-from pixris.element.samples import Samples, is_text_file
-from pixris.element.table import ResponseTable
+from pixris.element.fitting.scattered import fit_samples
+from pixris.element.models import base, legendre, lowrank
+from pixris.element.models.base import Element
+from pixris.element.responses.samplecsv import read_sample_csv
+from pixris.element.responses.samples import Samples, is_text_file
+from pixris.element.responses.table import ResponseTable
 from pixris.errors import InputError
 from pixris.files.arrays import load_arrays
 
@@ -27,7 +27,7 @@ REFERENCE_PATH = Path(__file__).parent / "data" / "reference.npz"
 
 # A stored model names its format in the array `format`. Another kind of model is one line here.
 MODEL_READERS: dict[str, Callable[[Mapping[str, np.ndarray]], Element]] = {
-    lowrank.FORMAT: lowrank.low_rank_from_arrays,
+    base.FORMAT: lowrank.low_rank_from_arrays,
     legendre.FORMAT: legendre.legendre_from_arrays,
     dnn.FORMAT: dnn.dnn_from_arrays,
 }
@@ -52,7 +52,7 @@ def load_element(source: str | os.PathLike[str]) -> Element:
     return element
 
 
-def fit_content(content: Element | ResponseTable | Samples) -> lowrank.LowRankElement:
+def fit_content(content: Element | ResponseTable | Samples) -> base.LowRankElement:
     """Return the low-rank model of what `read_source` gave. Samples that fill a grid are a table."""
     if isinstance(content, Element):
         return content.factored()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pixris.element.base import Element
+from pixris.element.models.base import Element
 
 SERVICE_CONE = np.radians(60)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.constants import physical_constants
 
+from pixris.element.responses.table import ResponseTable
 from pixris.element.scattering import response_per_volt
-from pixris.element.table import ResponseTable
 from pixris.geometry import SPEED_OF_LIGHT
 
 _FREE_SPACE_OHM = physical_constants["characteristic impedance of vacuum"][0]

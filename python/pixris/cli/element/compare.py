@@ -30,9 +30,9 @@ def run(args: argparse.Namespace) -> int:
     from threadpoolctl import threadpool_limits
 
     from pixris.element import Element, load_element, train_dnn
-    from pixris.element.compare import Model, make_trial, tables
     from pixris.element.dnn.model import DnnElement
     from pixris.element.loading import read_source
+    from pixris.element.reports.compare import Model, make_trial, tables
 
     content = read_source(args.element)
     trial = make_trial(content)

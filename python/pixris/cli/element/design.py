@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
 
     from pixris.element.design.build import Design, design_element
     from pixris.element.design.pixels import Diode, scaled_grid
-    from pixris.element.summary import describe
+    from pixris.element.reports.summary import describe
 
     def given(flags: list[Any]) -> dict[str, Any]:
         return {field: vars(args)[field] for _, field, _, _ in flags if vars(args)[field] is not None}

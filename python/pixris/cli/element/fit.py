@@ -23,9 +23,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pixris.element import Element, fitreport, loading
-    from pixris.element.samples import Samples
-    from pixris.element.table import ResponseTable
+    from pixris.element import Element, loading
+    from pixris.element.reports.fit import fit_report
+    from pixris.element.responses.samples import Samples
+    from pixris.element.responses.table import ResponseTable
 
     if args.degree is not None and args.model != "legendre":
         raise InputError("--degree goes with --model legendre")
@@ -46,13 +47,13 @@ def run(args: argparse.Namespace) -> int:
         cause = f"; state {count} is missing" if count < args.state_count else ""
         raise InputError(f"{args.file}: holds {count} states, not {args.state_count}{cause}")
     if args.model == "legendre":
-        from pixris.element.kernelfit import fit_kernel
+        from pixris.element.reports.kernel import fit_kernel
 
         kernel, report = fit_kernel(content, 4 if args.degree is None else args.degree)
         kernel.save(args.out)
     else:
         model = loading.fit_content(content)
-        report = fitreport.fit_report(content, model)
+        report = fit_report(content, model)
         model.save(args.out)
     print(f"{report}\n\nWrote {args.out}")
     return 0

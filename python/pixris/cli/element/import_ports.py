@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from pixris.element.exchange import import_element
     from pixris.element.exchange.report import describe_import
-    from pixris.element.summary import describe
+    from pixris.element.reports.summary import describe
 
     check_model_path(args.out)
     element = import_element(args.manifest)

@@ -23,13 +23,15 @@ def _describe(source: str) -> str:
     if is_export(source):
         return describe_export(source)
 
-    from pixris.element import LowRankElement, samples
+    from pixris.element import LowRankElement
     from pixris.element.exchange import import_element
     from pixris.element.loading import read_source
-    from pixris.element.summary import describe
+    from pixris.element.reports.fit import describe_file
+    from pixris.element.reports.summary import describe
+    from pixris.element.responses.samples import Samples
 
     content = import_element(source) if source.lower().endswith(".toml") else read_source(source)
-    if isinstance(content, samples.Samples):
-        return samples.describe_file(source)
+    if isinstance(content, Samples):
+        return describe_file(source)
     imported = describe_import(content.notes.get("import")) if isinstance(content, LowRankElement) else ""
     return f"{describe(content)}\n\n{imported}".rstrip()

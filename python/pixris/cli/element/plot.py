@@ -31,7 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pixris.element import load_element, plots
+    from pixris.element import load_element
+    from pixris.element.reports import plots
 
     if Path(args.out).suffix.lower() not in plots.FORMATS:
         raise InputError(f"{args.out}: a picture's name must end in one of {', '.join(plots.FORMATS)}")

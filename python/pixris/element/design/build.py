@@ -12,8 +12,8 @@ from pixris.element.design.pixels import Diode, PixelGrid
 from pixris.element.design.search import search_layout
 from pixris.element.design.solve import solve_direct, solve_ports
 from pixris.element.fitting import fit_table
-from pixris.element.lowrank import LowRankElement
 from pixris.element.metrics import mean_loss_db
+from pixris.element.models.base import LowRankElement
 from pixris.errors import InputError
 
 _THETA = np.radians(np.arange(0, 91, 7.5))

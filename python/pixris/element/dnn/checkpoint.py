@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from pixris.element.dnn.network import PARAMETER_COUNT
-from pixris.element.fields import read_numbers, read_text, read_vector
-from pixris.element.lowrank import read_json
+from pixris.element.fields import read_json, read_numbers, read_text, read_vector
 from pixris.errors import InputError
 from pixris.files import PathLike, save_arrays
 from pixris.files.arrays import load_arrays

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixris.element.base import Element
 from pixris.element.dnn import network
-from pixris.element.fields import read_frequency, read_numbers, read_text
+from pixris.element.fields import read_frequency, read_json, read_numbers, read_text
 from pixris.element.fitting import fit_table
-from pixris.element.lowrank import LowRankElement, read_json
-from pixris.element.table import ResponseTable
+from pixris.element.models.base import Element, LowRankElement
+from pixris.element.responses.table import ResponseTable
 from pixris.errors import InputError
 from pixris.files import save_arrays
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pixris.element.accuracy import nmse, random_pairs
-from pixris.element.base import Element
 from pixris.element.dnn import network
 from pixris.element.dnn.checkpoint import Checkpoint
 from pixris.element.dnn.model import MAX_STATES, DnnElement
+from pixris.element.fitting.accuracy import nmse, random_pairs
+from pixris.element.models.base import Element
 from pixris.errors import InputError
 from pixris.extras import provide
 from pixris.files import PathLike

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pixris.element.lowrank import LowRankElement
+    from pixris.element.models.base import LowRankElement
     from pixris.files import PathLike
 
 __all__ = ["import_element"]

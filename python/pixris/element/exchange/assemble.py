@@ -13,8 +13,8 @@ from pixris.element.exchange.patterns import Findings, read_patterns
 from pixris.element.exchange.structural import with_structural
 from pixris.element.exchange.touchstone import read_touchstone
 from pixris.element.fitting import fit_table, fit_warning
-from pixris.element.lowrank import LowRankElement
 from pixris.element.metrics import mean_loss_db
+from pixris.element.models.base import LowRankElement
 from pixris.element.ports import PortModel
 from pixris.errors import InputError
 from pixris.files import PathLike

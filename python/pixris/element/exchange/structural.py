@@ -13,8 +13,8 @@ from pixris.element.exchange.manifest import Manifest, Scattering
 from pixris.element.exchange.patterns import Findings, co_polar_field
 from pixris.element.fitting import fit_table, fit_warning
 from pixris.element.ports import PortModel
+from pixris.element.responses.table import ResponseTable
 from pixris.element.scattering import mirror_response, response_per_volt
-from pixris.element.table import ResponseTable
 from pixris.errors import InputError
 from pixris.files.arrays import load_arrays
 

@@ -9,18 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pixris.element.accuracy import nmse, random_pairs
-from pixris.element.base import Element
-from pixris.element.coverage import hold_out
 from pixris.element.dnn.model import DnnElement
 from pixris.element.dnn.network import PARAMETER_COUNT
 from pixris.element.fitting import fit_table
-from pixris.element.legendre import LegendreElement, fit_legendre
+from pixris.element.fitting.accuracy import nmse, random_pairs
+from pixris.element.fitting.coverage import hold_out
+from pixris.element.fitting.scattered import fit_samples
 from pixris.element.loading import fit_content
-from pixris.element.lowrank import LowRankElement
-from pixris.element.samplefit import fit_samples
-from pixris.element.samples import Samples
-from pixris.element.table import ResponseTable
+from pixris.element.models.base import Element, LowRankElement
+from pixris.element.models.legendre import LegendreElement, fit_legendre
+from pixris.element.responses.samples import Samples
+from pixris.element.responses.table import ResponseTable
 from pixris.errors import InputError
 
 MAX_STATES = 256

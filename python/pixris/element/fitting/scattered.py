@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pixris.element import bilinear
-from pixris.element.angular import AngularFunctions
-from pixris.element.coverage import coverage_gaps, hold_out, thinned
-from pixris.element.families import Family, all_families, best_family
-from pixris.element.lowrank import LowRankElement
-from pixris.element.samples import Samples
+from pixris.element.fitting import bilinear
+from pixris.element.fitting.coverage import coverage_gaps, hold_out, thinned
+from pixris.element.fitting.families import Family, all_families, best_family
+from pixris.element.models.angular import AngularFunctions
+from pixris.element.models.base import LowRankElement
+from pixris.element.responses.samples import Samples
 
 _RANKS = (2, 4, 7, 10, 14, 18, 23, 29, 36, 48)
 _MAX_STAGES = 16

@@ -1,4 +1,4 @@
-"""Fit the low-rank model to a response table.
+"""Factorise a response table as u(in)ᵀ W_ℓ u(out).
 
 The table's leading singular vectors give the patterns on the grid. Each is then continued off the grid
 with the family of smooth functions that best predicts a ring of constant θ left out of the fit.
@@ -11,18 +11,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixris.element.angular import AngularFunctions
-from pixris.element.lowrank import LowRankElement
-from pixris.element.table import ResponseTable
+from pixris.element.models.angular import AngularFunctions
+from pixris.element.responses.table import ResponseTable
 
 MAX_RANK = 48
 _MAX_DEGREE = 20
 _MAX_FUNCTIONS = 320
-_POOR_NMSE = 1e-2
 
 
-def fit_table(table: ResponseTable, tolerance: float = 1e-10) -> LowRankElement:
-    """Return the low-rank model of `table`; `notes["fit"]` reports its errors.
+def factorise(
+    table: ResponseTable, tolerance: float
+) -> tuple[AngularFunctions, np.ndarray, np.ndarray, dict[str, float | None]]:
+    """Return F functions, the coefficients [F, R] that make them into u, W [L, R, R] and the fit's errors.
 
     `tolerance` is the share of the table's energy that dropping patterns may lose.
     """
@@ -58,48 +58,7 @@ def fit_table(table: ResponseTable, tolerance: float = 1e-10) -> LowRankElement:
         "held_out_nmse": None if held_out is None else 2 * held_out,
         "top_harmonic_share": _harmonic_share(table, patterns, functions.max_order),
     }
-    return LowRankElement(functions, coefficients, weights, table.frequency_hz, {"fit": fit})
-
-
-def fit_warning(element: LowRankElement) -> str | None:
-    """Return why a model from `fit_table` or `fit_samples` should not be trusted, or None."""
-    if "sample_nmse" in element.notes["fit"]:
-        return _sample_warning(element.notes["fit"])
-    on_grid, held_out = element.notes["fit"]["grid_nmse"], element.notes["fit"]["held_out_nmse"]
-    if on_grid > _POOR_NMSE:
-        return f"the model misses the table by NMSE {on_grid:.2g}: it is noisy, or too sparse for its detail"
-    if held_out is None or held_out > _POOR_NMSE:
-        return "the angles are too sparse to predict the response between them; sample θ more finely"
-    if element.notes["fit"]["top_harmonic_share"] > _POOR_NMSE:
-        return "the angles are too sparse to rule out aliasing; sample φ more finely"
-    return None
-
-
-def _sample_warning(fit: dict[str, float]) -> str | None:
-    if doubt := gap_warning(fit):
-        return doubt
-    if fit["held_out_nmse"] > _POOR_NMSE:
-        if fit["held_out_nmse"] > 2 * fit["sample_nmse"]:
-            return "the angles are too sparse to predict the response between them; add samples"
-        return f"the model misses the samples by NMSE {fit['sample_nmse']:.2g}: they are noisy, or too sparse"
-    if fit["worst_state_nmse"] > 3 * _POOR_NMSE:
-        return f"state {fit['worst_state']} is predicted poorly: its samples are noisy, or too sparse"
-    return None
-
-
-def gap_warning(gaps: dict[str, float]) -> str | None:
-    """Return where samples leave a hole, given their `coverage_gaps`, or None."""
-    for key, what, limit in (
-        ("incident_gap_deg", "incident directions", 25),
-        ("outgoing_gap_deg", "outgoing directions", 25),
-        ("pair_gap_deg", "pairs of directions", 35),
-    ):
-        if gaps[key] > limit:
-            return (
-                f"the angles are too sparse: some {what} are {gaps[key]:.0f}° from the nearest sample, "
-                "and the held-out error does not hold there"
-            )
-    return None
+    return functions, coefficients, weights, fit
 
 
 def _harmonic_share(table: ResponseTable, patterns: np.ndarray, order: int) -> float:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pixris.element.base import Element
-from pixris.element.coverage import coverage_gaps, hold_out, thinned
-from pixris.element.fitreport import aligned, content_rows
 from pixris.element.fitting import gap_warning
-from pixris.element.legendre import LegendreElement, fit_legendre
-from pixris.element.samples import Samples
-from pixris.element.table import ResponseTable
+from pixris.element.fitting.coverage import coverage_gaps, hold_out, thinned
+from pixris.element.models.base import Element
+from pixris.element.models.legendre import LegendreElement, fit_legendre
+from pixris.element.reports.fit import aligned, content_rows
+from pixris.element.responses.samples import Samples
+from pixris.element.responses.table import ResponseTable
 
 _MAX_PAIRS = 20_000
 _POOR_NMSE = 1e-2

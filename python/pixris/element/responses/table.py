@@ -4,12 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from pixris.element.base import Element
 from pixris.element.fields import read_frequency, read_numbers, read_vector
 from pixris.errors import InputError
+
+
+class Responsive(Protocol):
+    """What can be tabulated: any element."""
+
+    frequency_hz: float | None
+
+    def response(
+        self, theta_in: np.ndarray, phi_in: np.ndarray, theta_out: np.ndarray, phi_out: np.ndarray
+    ) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +32,7 @@ class ResponseTable:
     frequency_hz: float | None = None
 
     @classmethod
-    def sample(cls, element: Element, theta_count: int = 16, phi_count: int = 24) -> ResponseTable:
+    def sample(cls, element: Responsive, theta_count: int = 16, phi_count: int = 24) -> ResponseTable:
         """Tabulate `element` on an even grid over the front hemisphere."""
         theta = np.linspace(0, np.pi / 2, theta_count)
         phi = np.arange(phi_count) * 2 * np.pi / phi_count

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixris.element.base import Element
 from pixris.element.fields import read_frequency, read_numbers
-from pixris.element.lowrank import bilinear_form
+from pixris.element.models.base import Element
+from pixris.element.models.products import bilinear_form
 from pixris.errors import InputError
 from pixris.files import save_arrays
 

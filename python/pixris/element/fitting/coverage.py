@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pixris.element.samples import Samples
+from pixris.element.responses.samples import Samples
 from pixris.errors import InputError
 
 MIN_SAMPLES = 10

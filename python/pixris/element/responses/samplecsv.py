@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixris.element.samples import ANGLES, Samples
+from pixris.element.responses.samples import ANGLES, Samples
 from pixris.errors import InputError
 from pixris.files import PathLike
 from pixris.files.table import Column, CsvTable, read_csv

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.element.fields import read_frequency, read_numbers, read_vector
-from pixris.element.lowrank import MAX_STATES
-from pixris.element.table import ResponseTable
+from pixris.element.fields import MAX_STATES, read_frequency, read_numbers, read_vector
+from pixris.element.responses.table import ResponseTable
 from pixris.errors import InputError
 from pixris.files import PathLike
 
@@ -118,15 +117,6 @@ def is_text_file(path: PathLike) -> bool:
         return False
     with open(path, "rb") as file:
         return not file.read(6).startswith((b"PK\x03", b"\x93NUMPY", b"MATLAB", b"\x89HDF"))
-
-
-def describe_file(path: PathLike) -> str:
-    """Return a report on a sample file and on the model fitted to it."""
-    from pixris.element.fitreport import fit_report
-    from pixris.element.loading import fit_content, read_source
-
-    content = read_source(path)
-    return fit_report(content, fit_content(content))
 
 
 def _checked_states(states: np.ndarray) -> np.ndarray:

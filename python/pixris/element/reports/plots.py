@@ -11,8 +11,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Rectangle
 
-from pixris.element.base import Element
 from pixris.element.design.pixels import PixelGrid
+from pixris.element.models.base import Element
 from pixris.errors import InputError
 from pixris.files import PathLike, atomic_write
 

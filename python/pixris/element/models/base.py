@@ -1,9 +1,10 @@
-"""The low-rank element model ν(in, out; ℓ) = u(in)ᵀ W_ℓ u(out), and its file format."""
+"""The interface that every element model offers, and the low-rank model that each can be put into."""
 
 from __future__ import annotations
 
 import json
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -11,18 +12,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixris.element.angular import AngularFunctions
-from pixris.element.base import Element
-from pixris.element.fields import read_frequency, read_numbers, read_text
+from pixris.element.models.angular import AngularFunctions
+from pixris.element.models.factorise import factorise
+from pixris.element.models.products import bilinear_form
+from pixris.element.responses.table import ResponseTable
 from pixris.errors import InputError
 from pixris.files import save_arrays
 
 FORMAT = "pixris-low-rank-element"
 VERSION = 1
-MAX_STATES = 4096
 _CHUNK = 1024  # directions at a time, so that the intermediate arrays stay in the cache
-_PRODUCT_CHUNK = 32_768  # likewise, entries of uᵀW at a time
-_MAX_NOTES_LENGTH = 100_000
+
+
+class Element(ABC):
+    """One cell of the surface: its complex gain ν for each state and pair of directions.
+
+    Angles are radians, θ from the normal and φ from +x. Both directions point away from the surface.
+
+    Attributes:
+        state_count: L; states count from 0.
+        frequency_hz: the frequency the model holds for, or None if it holds for any.
+    """
+
+    state_count: int
+    frequency_hz: float | None
+    _factored: LowRankElement | None = None
+
+    @abstractmethod
+    def response(
+        self, theta_in: ArrayLike, phi_in: ArrayLike, theta_out: ArrayLike, phi_out: ArrayLike
+    ) -> np.ndarray:
+        """Return ν, complex [L, ...], where ... is the broadcast shape of the four angles."""
+
+    def factored(self) -> LowRankElement:
+        """Return this element as ν = u(in)ᵀ W u(out), fitted on the first call and then kept."""
+        if self._factored is None:
+            self._factored = fit_table(ResponseTable.sample(self))
+        return self._factored
 
 
 class LowRankElement(Element):
@@ -125,76 +151,7 @@ class LowRankElement(Element):
         save_arrays(path, **{name: np.asarray(value) for name, value in arrays.items()})
 
 
-def bilinear_form(incident: np.ndarray, weights: np.ndarray, outgoing: np.ndarray) -> np.ndarray:
-    """Return incidentᵀ W_ℓ outgoing, [L, ...], for patterns [..., R] that broadcast and W [L, R, R]."""
-    shape = np.broadcast_shapes(incident.shape[:-1], outgoing.shape[:-1])
-    states, rank, _ = weights.shape
-    left, right = incident.reshape(-1, rank), outgoing.reshape(-1, rank)
-    if len(left) * len(right) == np.prod(shape):
-        # Every direction meets every other: matrix products, through the side with fewer directions first.
-        if len(left) <= len(right):
-            products = (left @ weights).reshape(-1, rank) @ right.T
-        else:
-            products = left @ (weights @ right.T)
-        # Each of the caller's axes belongs to one side, so pairing the sides' axes restores their order.
-        sides = [(1,) * (len(shape) + 1 - side.ndim) + side.shape[:-1] for side in (incident, outgoing)]
-        long = [(axis, side) for side in (0, 1) for axis, size in enumerate(sides[side]) if size != 1]
-        products = products.reshape(states, *(sides[side][axis] for axis, side in long))
-        order = sorted(range(len(long)), key=long.__getitem__)
-        return products.transpose(0, *(1 + axis for axis in order)).reshape(states, *shape)
-
-    left, right = (np.broadcast_to(side, (*shape, rank)).reshape(-1, rank) for side in (incident, outgoing))
-    result = np.empty((states, len(left)), dtype=complex)
-    stacked = np.ascontiguousarray(weights.transpose(1, 0, 2), dtype=complex).reshape(rank, -1)
-    step = max(_PRODUCT_CHUNK // (states * rank), 16)
-    for start in range(0, len(left), step):
-        chunk = slice(start, start + step)
-        if np.iscomplexobj(left):
-            halves = left[chunk] @ stacked
-        else:
-            halves = (left[chunk] @ stacked.view(float)).view(complex)
-        result[:, chunk] = (halves.reshape(-1, states, rank) @ right[chunk, :, None])[..., 0].T
-    return result.reshape(states, *shape)
-
-
-def phase_shifter(state_count: int) -> LowRankElement:
-    """Return the ideal shifter ν = exp(j2πℓ/L), the same for all directions."""
-    if not 1 <= state_count <= MAX_STATES:
-        raise InputError(f"a phase shifter has 1 to {MAX_STATES} states, not {state_count}")
-    weights = np.exp(2j * np.pi * np.arange(state_count) / state_count)
-    return LowRankElement(AngularFunctions("constant"), np.ones((1, 1)), weights[:, None, None])
-
-
-def low_rank_from_arrays(arrays: Mapping[str, np.ndarray]) -> LowRankElement:
-    """Rebuild a model from the arrays that `LowRankElement.save` wrote."""
-    version = read_numbers(arrays, "version").ravel().tolist()
-    if version != [VERSION]:
-        raise InputError(f"the model has format version {version}; this pixris reads version {VERSION}")
-    settings = read_json(arrays, "functions")
-    if not all(type(settings.get(key)) is int for key in ("degree", "max_order", "max_radial")):
-        raise InputError("'functions' must give degree, max_order and max_radial as whole numbers")
-    try:
-        functions = AngularFunctions(**settings)
-    except TypeError as error:
-        raise InputError(f"'functions' does not describe an angular family: {error}") from error
-    return LowRankElement(
-        functions,
-        read_numbers(arrays, "coefficients"),
-        read_numbers(arrays, "weights"),
-        read_frequency(arrays),
-        read_json(arrays, "notes"),
-    )
-
-
-def read_json(arrays: Mapping[str, np.ndarray], name: str) -> dict[str, Any]:
-    """Return the JSON object in the named string."""
-    text = read_text(arrays, name)
-    if len(text) > _MAX_NOTES_LENGTH:
-        raise InputError(f"{name!r} is longer than {_MAX_NOTES_LENGTH} characters")
-    try:
-        value = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name!r} is not valid JSON: {error}") from error
-    if not isinstance(value, dict):
-        raise InputError(f"{name!r} must be a JSON object")
-    return value
+def fit_table(table: ResponseTable, tolerance: float = 1e-10) -> LowRankElement:
+    """Return the low-rank model of `table`, less a share `tolerance` of it; `notes["fit"]` has its errors."""
+    functions, coefficients, weights, errors = factorise(table, tolerance)
+    return LowRankElement(functions, coefficients, weights, table.frequency_hz, {"fit": errors})

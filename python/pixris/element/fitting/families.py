@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixris.element.angular import AngularFunctions
-from pixris.element.coverage import direction_keys
+from pixris.element.fitting.coverage import direction_keys
+from pixris.element.models.angular import AngularFunctions
 
 _MAX_DEGREE = 16
 _MAX_FUNCTIONS = 200

@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from pixris.element import metrics
-from pixris.element.base import Element
 from pixris.element.dnn.model import DnnElement
 from pixris.element.fitting import fit_table, fit_warning
-from pixris.element.legendre import LegendreElement
-from pixris.element.lowrank import LowRankElement
-from pixris.element.table import ResponseTable
+from pixris.element.models.base import Element, LowRankElement
+from pixris.element.models.legendre import LegendreElement
+from pixris.element.responses.table import ResponseTable
 
 _MAX_LISTED_STATES = 64
 

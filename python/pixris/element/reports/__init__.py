@@ -1,0 +1,1 @@
+"""What the `pixris element` commands print and draw."""
