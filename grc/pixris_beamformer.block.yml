@@ -57,6 +57,9 @@ parameters:
 inputs:
 - domain: message
   id: estimate
+- domain: message
+  id: queue
+  optional: true
 
 outputs:
 - domain: message
@@ -102,5 +105,8 @@ documentation: |
   the precoder.
 
   "rates" has the predicted rates of the chosen and the best sounded state, for the live view.
+
+  When the downlink carries data, connect the precoder's "queue". Its weights then replace those set here, so
+  the surface serves the users who have data waiting.
 
 file_format: 1

@@ -48,6 +48,9 @@ outputs:
 - domain: message
   id: states
   optional: true
+- domain: message
+  id: stop
+  optional: true
 
 asserts:
 - ${ blocks >= 0 }

@@ -38,6 +38,17 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: data
+  label: Downlink
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Test pattern, Data]
+- id: fair
+  label: Proportional fairness
+  dtype: bool
+  default: 'True'
+  hide: ${ 'none' if data else 'all' }
 
 inputs:
 - domain: message
@@ -45,6 +56,18 @@ inputs:
 - domain: message
   id: prediction
   optional: true
+- domain: message
+  id: data
+  optional: true
+  hide: ${ not data }
+- domain: message
+  id: feedback
+  optional: true
+  hide: ${ not data }
+- domain: message
+  id: stop
+  optional: true
+  hide: ${ not data }
 
 outputs:
 - domain: stream
@@ -54,8 +77,13 @@ outputs:
 - domain: message
   id: weights
   optional: true
+- domain: message
+  id: queue
+  optional: true
+  hide: ${ not data }
 
 asserts:
+- ${ not data or frame.downlink >= 256 }
 - ${ scenario.users == frame.users }
 - ${ noise_power >= 0 }
 - ${ user_weights is None or len(user_weights) == scenario.users }
@@ -69,6 +97,8 @@ templates:
         noise_power=${noise_power},
         method=${method},
         user_weights=${user_weights},
+        data=${data},
+        fair=${fair},
     )
 
 documentation: |
@@ -81,5 +111,9 @@ documentation: |
   WMMSE maximises the weighted sum rate, and may give a user no power. It takes the user weights from the
   prediction, or else from "User weights". Regularised zero forcing ignores them. Choose the same precoder
   in the RIS Beamformer.
+
+  With "Downlink" set to Data, the bursts carry the PDUs from "data": 1 to 1,500 bytes each, for the "user" in
+  their metadata, or else for user 0. Power goes to the users with data waiting. Connect "feedback" from the
+  User Receiver, "queue" to the RIS Beamformer, and "stop" from the Frame Scheduler if the run has an end.
 
 file_format: 1

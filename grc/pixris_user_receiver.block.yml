@@ -17,6 +17,12 @@ parameters:
   label: 'User (-1: all)'
   dtype: int
   default: '-1'
+- id: data
+  label: Downlink
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Test pattern, Data]
 
 inputs:
 - domain: stream
@@ -31,6 +37,14 @@ outputs:
 - domain: message
   id: bits
   optional: true
+- domain: message
+  id: data
+  optional: true
+  hide: ${ not data }
+- domain: message
+  id: feedback
+  optional: true
+  hide: ${ not data }
 
 asserts:
 - ${ -1 <= user < frame.users }
@@ -41,6 +55,7 @@ templates:
     pixris.user_receiver(
         frame=${frame},
         user=${user},
+        data=${data},
     )
 
 documentation: |
@@ -49,5 +64,8 @@ documentation: |
 
   "report" has the equalised symbols, with each user's sinr_db, evm (RMS, as a fraction) and
   bit_errors in its metadata. "bits" has the decoded bits, one a byte.
+
+  With "Downlink" set to Data, as in the MU-MISO Precoder, each user's packets leave on "data" whole, once and
+  in order, and "bits" is silent. Connect "feedback" to the precoder.
 
 file_format: 1

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pixris.errors import InputError
 from pixris.link.noise import complex_noise
-from pixris.packets import MODES, QueueFull, Receiver, Sender, formats
+from pixris.packets import MODES, Receiver, Refused, Sender, formats
 from pixris.packets.stream import Incoming, Outgoing
 
 
@@ -17,7 +17,10 @@ class Link:
     def __init__(self, channel, delay=2, seed=0, **options):
         self.channel, self.rng = np.asarray(channel, complex), np.random.default_rng(seed)
         users = self.channel.shape[1]
-        self.sender, self.receivers = Sender(users, **options), [Receiver(user) for user in range(users)]
+        self.sender, self.receivers = (
+            Sender(users, seed=seed, **options),
+            [Receiver(user, seed) for user in range(users)],
+        )
         self.sent, self.got = [[] for _ in range(users)], [[] for _ in range(users)]
         self.returning = deque([[None] * users] * delay)
         self.loss, self.away, self.symbols = 0.0, set(), 0
@@ -178,16 +181,17 @@ def test_bad_packets_are_refused_by_name_and_the_queue_holds_a_megabyte():
     for user, size, cause in [
         (0, 0, "not 0"),
         (0, 1501, "not 1,501"),
-        (2, 1, "user is 2"),
-        (0.5, 1, "whole"),
+        (2, 1, "user 2 is not"),
+        (0.5, 1, "user 0.5 is not"),
     ]:
         with pytest.raises(InputError, match=cause):
             sender.put(user, bytes(size))
-    with pytest.raises(QueueFull):
+    with pytest.raises(Refused, match="full"):
         for _ in range(2000):
             sender.put(0, bytes(1500))
     assert sender.users[0].queued > 2**20
     sender.put(1, b"room")
+    assert "2 refused (unknown user)" in sender.describe() and sender.refused.total() == 5
 
 
 def test_offsets_wrap():

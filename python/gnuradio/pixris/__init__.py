@@ -8,6 +8,7 @@ from .beacon_receiver import beacon_receiver
 from .beamformer import beamformer
 from .capture_sink import capture_sink
 from .channel_estimator import channel_estimator
+from .file_sender import file_sender
 from .frame_scheduler import frame_scheduler
 from .gpio_bridge import gpio_bridge
 from .live_view import live_view
@@ -43,6 +44,7 @@ __all__ = [
     "beamformer",
     "capture_sink",
     "channel_estimator",
+    "file_sender",
     "frame_scheduler",
     "gpio_bridge",
     "live_view",

@@ -50,6 +50,8 @@ class ClosedLoop(gr.top_block):
         user_weights: Sequence[float] | None = None,
         fair: bool = False,
         period_s: float = 0.0,
+        data: bool = False,
+        modulation: str | None = None,
     ) -> None:
         gr.top_block.__init__(self, "pixris closed loop")
         # Otherwise `wait` swallows Ctrl-C, and a run that was cut short looks finished.
@@ -64,9 +66,9 @@ class ClosedLoop(gr.top_block):
             scenario, frame, method, precoder=precoding, user_weights=user_weights, fair=fair
         )
         self.publisher = state_publisher(scenario, endpoint, timeout_s=min(patience_s, 5.0))
-        self.precoder = precoder(scenario, frame, method=precoding)
+        self.precoder = precoder(scenario, frame, 0.0, precoding, user_weights, data, fair, modulation, seed)
         self.downlink = simulated_channel(scenario, frame, surface_endpoint, "downlink", seed, patience_s)
-        self.receivers = user_receiver(frame)
+        self.receivers = user_receiver(frame, data=data, seed=seed)
 
         self.connect(self.scheduler, self.pilots, self.uplink, self.despreader)
         self.connect(self.precoder, self.downlink, self.receivers)
@@ -79,6 +81,10 @@ class ClosedLoop(gr.top_block):
         self.msg_connect(self.beamformer, "prediction", self.precoder, "prediction")
         self.msg_connect(self.despreader, "confirmation", self.precoder, "confirmation")
         self.msg_connect(self.receivers, "report", self.scheduler, "advance")
+        if data:
+            self.msg_connect(self.receivers, "feedback", self.precoder, "feedback")
+            self.msg_connect(self.precoder, "queue", self.beamformer, "queue")
+            self.msg_connect(self.scheduler, "stop", self.precoder, "stop")
 
     def tap(self, block: Block, port: str, handler: Callable[[Message], None]) -> None:
         """Have `handler` called with every message from a block's port."""

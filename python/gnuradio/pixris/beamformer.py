@@ -6,6 +6,7 @@ import numpy as np
 import pmt
 
 from pixris.beamforming import best_sounding, optimize_states, user_rates, warm_up
+from pixris.beamforming.checks import checked_weights
 from pixris.beamforming.fairness import Policy
 from pixris.channel import channel_of
 from pixris.checks import check_number
@@ -25,6 +26,7 @@ class beamformer(Block):
     It aims at the rate under `precoder` and `user_weights` [K]. With `fair` it divides those by the running
     averages of the rates it predicted. Weights travel to the precoder with the prediction, which is then sent
     for a sounded state too. `rates` compares the chosen state with the best sounded one, both on the table.
+    Once the precoder's `queue` speaks, its weights replace these.
     """
 
     def __init__(
@@ -44,16 +46,23 @@ class beamformer(Block):
         self._shape = (scenario.element_count, scenario.state_count, scenario.antenna_count, scenario.users)
         self.set_method(method)
         self._listen("estimate", self._on_estimate, backlog=8)
+        self._queue_weights: np.ndarray | None = None
+        self._listen("queue", self._on_queue)
 
     def set_method(self, method: str) -> None:
         """Change the search. It is compiled or imported first, so no block waits for that."""
         warm_up(method, self._scenario.users, self._policy.precoder)
         self._method = method
 
+    def _on_queue(self, message: Message) -> None:
+        users = self._scenario.users
+        self._queue_weights = checked_weights(message.array(users, key="user_weights"), users)
+
     def _on_estimate(self, message: Message) -> None:
         block = message.block
         noise_power = self._noise_power or message.power("noise_power") or 1.0
-        precoder, weights = self._policy.precoder, self._policy.weights
+        precoder = self._policy.precoder
+        weights = self._policy.weights if self._queue_weights is None else self._queue_weights
         sounded = message.data.ndim == 3
         if sounded:
             soundings = read_soundings(message, self._scenario)

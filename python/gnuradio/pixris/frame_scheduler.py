@@ -21,7 +21,8 @@ class frame_scheduler(Block):
 
     A block starts when a message on `advance` names the one before it, or `wait_s` after that one began.
     A message with `next` starts that block at once, which is how a radio's clock leads. `blocks` 0 runs
-    for ever. `period_s` slows a simulation: blocks start at least that far apart.
+    for ever; otherwise `stop` follows the last. `period_s` slows a simulation: blocks start at least that far
+    apart.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class frame_scheduler(Block):
         check_number("seed", seed, 0, 2**63, whole=True)
         check_number("wait_s", wait_s, 0, 86400)
         check_number("period_s", period_s, 0, 86400)
-        super().__init__("frame_scheduler", outputs=[np.uint8], sends=["states"])
+        super().__init__("frame_scheduler", outputs=[np.uint8], sends=["states", "stop"])
         self._sizes = (frame.soundings, scenario.element_count, scenario.state_count)
         self._blocks, self._seed, self._wait_s = blocks, seed, wait_s
         self._marks = np.zeros(frame.length, np.uint8)
@@ -69,6 +70,7 @@ class frame_scheduler(Block):
                 if self._is_driven and self._wait_s:
                     self._fault("timeout", f"block {self._next - 1} did not finish in {self._wait_s:g} s")
             if self._begun == self._blocks > 0:
+                self._send("stop", [], block=self._next)
                 return int(gr.WORK_DONE)
             self._begin(self._next)
         count = min(len(self._unsent), len(output_items[0]))

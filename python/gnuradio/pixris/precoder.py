@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
+import gnuradio.gr as gr
 import numpy as np
 import pmt
 
@@ -14,14 +15,17 @@ from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.link.confirmation import combine, is_heard
 from pixris.link.downlink import downlink_burst
+from pixris.packets import Sender
+from pixris.packets.burst import layout_for
 from pixris.scenario import Scenario
 
 from ._block import Block, check_users, rows, symbols
+from ._data import SendingPorts
 from ._framed import BLOCK_TAG
 from .pdu import Message
 
 MAX_WAITING = 64
-_PREDICTION = pmt.intern("prediction")
+_PREDICTION, _FEEDBACK = pmt.intern("prediction"), pmt.intern("feedback")
 
 
 class precoder(Block):
@@ -30,6 +34,10 @@ class precoder(Block):
     The channel is the `confirmation` [M, K], combined with that block's `prediction` if one came.
     `noise_power` is the users', in the soundings' units; 0 takes the uplink's from each message.
     WMMSE uses the prediction's `user_weights` [K], or else those given here.
+
+    With `data` the bursts carry the packets from that port instead, and a `pixris.packets.Sender` shares out
+    the power, under `user_weights`, `fair`, `modulation` and `seed`. It needs the users' `feedback`, reports
+    on `queue`, and ends only at a message on `stop`.
     """
 
     def __init__(
@@ -39,6 +47,10 @@ class precoder(Block):
         noise_power: float = 0.0,
         method: str = "rzf",
         user_weights: Sequence[float] | None = None,
+        data: bool = False,
+        fair: bool = True,
+        modulation: str | None = None,
+        seed: int | None = None,
     ) -> None:
         check_users(scenario, frame)
         check_number("noise_power", noise_power, 0, 1e30)
@@ -53,6 +65,17 @@ class precoder(Block):
         self._confirmations: deque[tuple[int, np.ndarray, float, int]] = deque(maxlen=MAX_WAITING)
         self._listen("prediction", self._on_prediction)
         self._listen("confirmation", self._on_confirmation)
+        self._frame, self._is_over = frame, False
+        self.sender = Sender(scenario.users, method, fair, user_weights, modulation, seed) if data else None
+        if self.sender is not None:
+            layout_for(frame.downlink)  # Refuses a burst that is too short.
+            self._data = SendingPorts(self, self.sender)
+            self._listen("feedback", self._on_feedback)
+            self._listen_raw("stop", lambda message: setattr(self, "_is_over", True))
+
+    def _on_feedback(self, message: Message) -> None:
+        assert self.sender is not None
+        self.sender.feedback(message.integer("user"), message.array(None).tobytes())
 
     def _on_prediction(self, message: Message) -> None:
         channel, error_power = message.array(*self._shape), np.zeros(self._shape[1])
@@ -75,7 +98,10 @@ class precoder(Block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not len(self._unsent):
-            if not self._confirmations or self.nmsgs(_PREDICTION):
+            if self._is_over and not self._confirmations:
+                self._is_over = False
+                return int(gr.WORK_DONE)
+            if not self._confirmations or self.nmsgs(_PREDICTION) or (self.sender and self.nmsgs(_FEEDBACK)):
                 return 0
             self._begin(*self._confirmations.popleft())
         count = min(len(self._unsent), len(output_items[0]))
@@ -88,7 +114,13 @@ class precoder(Block):
         if prediction is not None:
             predicted, error_power, user_weights = prediction
             channel = combine(channel, uplink_noise / repeats, predicted, error_power)
-        weights = precode(channel * heard, self._noise_power or uplink_noise, self._method, user_weights)
+        channel, noise_power, burst = channel * heard, self._noise_power or uplink_noise, self._burst
+        if self.sender is None:
+            weights = precode(channel, noise_power, self._method, user_weights)
+        else:
+            weights, bursts, user_weights = self.sender.transmit(channel, noise_power, len(burst))
+            burst = bursts.T
+            self._data.publish(block, self._frame.duration_s)
         self._send("weights", weights, block=block, user_weights=user_weights)
         self.add_item_tag(0, self.nitems_written(0), BLOCK_TAG, pmt.from_uint64(block))
-        self._unsent = self._burst @ weights.T
+        self._unsent = burst @ weights.T

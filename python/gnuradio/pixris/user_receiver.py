@@ -1,13 +1,20 @@
 """User receiver: decodes the downlink and measures its quality."""
 
 import numpy as np
+import pmt
 
 from pixris.checks import check_number
+from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.link.downlink import receive
+from pixris.packets.burst import MAX_LENGTH, MIN_LENGTH, layout_for
 
 from ._block import rows, symbols
-from ._framed import FramedBlock
+from ._data import ReceivingPorts
+from ._framed import FramedBlock, tag_number
+
+LENGTH_TAG = pmt.intern("pixris_length")
+"""On the first symbol of a data burst whose length is not the frame's. The value is that length."""
 
 
 class user_receiver(FramedBlock):
@@ -15,14 +22,45 @@ class user_receiver(FramedBlock):
 
     `report` has the equalised symbols [U, D], with `sinr_db`, `evm` and `bit_errors` [U] in its metadata.
     `bits` has the decoded bits [U, ...], one a byte.
+
+    With `data` the bursts carry packets, which leave on that port, and `feedback` has what the base station
+    needs to hear after each. One user needs no `frame` then, if tags give the lengths. `seed` is the
+    `pixris.packets.Receiver`'s.
     """
 
-    def __init__(self, frame: Frame, user: int = -1) -> None:
-        check_number("user", user, -1, frame.users - 1, whole=True)
-        self._users = list(range(frame.users)) if user < 0 else [user]
-        super().__init__("user_receiver", frame.downlink, symbols(len(self._users)), sends=["report", "bits"])
+    def __init__(
+        self, frame: Frame | None, user: int = -1, data: bool = False, seed: int | None = None
+    ) -> None:
+        if frame is None and not data:
+            raise InputError("the test pattern needs a frame")
+        users, length = (256, MIN_LENGTH) if frame is None else (frame.users, frame.downlink)
+        check_number("user", user, 0 if frame is None else -1, users - 1, whole=True)
+        self._users = list(range(users)) if user < 0 else [user]
+        if data:
+            layout_for(length)  # Refuses a burst that is too short.
+        sends = ["bits"] if data else ["report", "bits"]
+        super().__init__("user_receiver", length, symbols(len(self._users)), sends=sends)
         self._frame = frame
-        self._received = np.zeros((frame.downlink, len(self._users)), np.complex64)
+        self._received = np.zeros((length, len(self._users)), np.complex64)
+        self._data = ReceivingPorts(self, self._users, seed) if data else None
+
+    def start(self) -> bool:
+        if self._data is not None:
+            self._data.send_feedback(self._block)
+        return super().start()
+
+    def _begin(self, block: int | None) -> None:
+        super()._begin(block)
+        if self._data is None or block is None:
+            return
+        tags = self.get_tags_in_window(0, 0, 1, LENGTH_TAG)
+        usual = None if self._frame is None else self._frame.downlink
+        length = tag_number(tags[0]) if tags else usual
+        if length is None or not MIN_LENGTH <= length <= MAX_LENGTH:
+            self._fault("bad_tag", f"block {block}: no pixris_length tag gives a usable length")
+            self._position = self._length
+        elif length != self._length:
+            self._length, self._received = length, np.zeros((length, len(self._users)), np.complex64)
 
     def _process(self, block: int, position: int, given: np.ndarray, out: np.ndarray) -> int:
         self._received[position : position + len(given)] = rows(given)
@@ -31,6 +69,10 @@ class user_receiver(FramedBlock):
         return len(given)
 
     def _decode(self, block: int) -> None:
+        if self._data is not None:
+            self._data.receive(block, self._received.T)
+            return
+        assert self._frame is not None
         if not np.isfinite(self._received).all():
             self._fault("bad_burst", f"block {block}: the burst holds NaN or infinite samples")
             return

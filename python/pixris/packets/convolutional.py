@@ -39,7 +39,7 @@ def decode(soft: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=64)
 def _decoder(count: int) -> Callable[[np.ndarray], np.ndarray]:
     try:
-        from gnuradio import fec
+        import gnuradio.fec as fec
 
         return _gr_fec(fec, count)
     except ImportError:

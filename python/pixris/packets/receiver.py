@@ -1,6 +1,6 @@
 """A user's end of the data link."""
 
-import secrets
+import random
 from collections import Counter, deque
 from typing import NamedTuple
 
@@ -40,12 +40,14 @@ class Reception(NamedTuple):
 class Receiver:
     """Decodes one `user`'s bursts. One thread calls `receive`, and any may call `feedback`.
 
+    `seed` is as the `Sender`'s.
+
     `counts` has the "packets" and "bytes" delivered, the "segments" heard, the "bad_segments" and
     "bad_headers" that failed their checks, and the "abandoned_bytes" that a restart of the base station left
     incomplete.
     """
 
-    def __init__(self, user: int) -> None:
+    def __init__(self, user: int, seed: int | None = None) -> None:
         check_number("user", user, 0, 2**16 - 1, whole=True)
         self.user = user
         self.counts: Counter[str] = Counter()
@@ -53,7 +55,7 @@ class Receiver:
         self._session: int | None = None
         self._ended: deque[int | None] = deque(maxlen=16)
         self._heard: int | None = None
-        self._feedback = Feedback(secrets.randbits(24), 0, 0, -np.inf, 0, (0, 0))
+        self._feedback = Feedback(random.Random(seed).getrandbits(24), 0, 0, -np.inf, 0, (0, 0))
 
     def feedback(self) -> bytes:
         """The FEEDBACK_BYTES to return in every block, from the very start: they also open the session."""

@@ -1,6 +1,9 @@
 """The base station's end of the data link: who is served in a block, and with what."""
 
+import random
 import threading
+from collections import Counter
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +18,19 @@ from pixris.errors import InputError
 from pixris.link.modulation import ORDERS
 from pixris.packets.burst import layout_for
 from pixris.packets.formats import FEEDBACK_BYTES, MAX_PACKET_BYTES, parse_feedback
+from pixris.packets.stream import QUEUE_BYTES
 from pixris.packets.user_link import UserLink
 
 # A SINR too low for any mode counts for this much of its rate, so that the user's turn comes in full.
 _UNUSABLE_CREDIT = 0.25
+
+
+class Refused(InputError):
+    """`kind` is "unknown_user", "empty_packet", "oversized_packet" or "queue_full"."""
+
+    def __init__(self, kind: str, text: str) -> None:
+        super().__init__(text)
+        self.kind = kind
 
 
 class Transmission(NamedTuple):
@@ -34,6 +46,7 @@ class Sender:
 
     Power goes to the users who have data waiting, by `precoder` under `priorities` [K]; `fair` divides those
     by each user's average rate. `modulation` fixes that, and leaves only the code rate to adapt.
+    `seed` makes a simulation repeat. Leave it out on the air, where it would hide a restart.
     """
 
     def __init__(
@@ -43,34 +56,46 @@ class Sender:
         fair: bool = True,
         priorities: ArrayLike | None = None,
         modulation: str | None = None,
+        seed: int | None = None,
     ) -> None:
         if modulation is not None and modulation not in ORDERS:
             raise InputError(f"modulation {modulation!r} is not one of {', '.join(ORDERS)}")
-        self.users = [UserLink(user, modulation) for user in range(checked_users(users))]
+        self.refused: Counter[str] = Counter()
+        source = random.Random(seed)
+        self.users = [UserLink(user, modulation, source) for user in range(checked_users(users))]
         self.precoder = checked_precoder(precoder)
         self._priorities = checked_weights(priorities, users)
         self._fair = ProportionalFair(users, priorities) if fair else None
         self._lock = threading.Lock()
 
-    def put(self, user: int, packet: bytes) -> None:
-        """Queue a packet. Raises InputError for a bad user or size, and QueueFull if there is no room."""
-        link = self._link(user)
-        if not 0 < len(packet) <= MAX_PACKET_BYTES:
-            raise InputError(f"a packet holds 1 to {MAX_PACKET_BYTES:,} bytes, not {len(packet):,}")
+    def put(self, user: int, packet: bytes | memoryview) -> None:
+        """Queue a packet, or count it in `refused` and raise `Refused`."""
         with self._lock:
-            link.put(bytes(packet))
+            if refusal := self._refusal(user, len(packet)):
+                self.refused[refusal.kind] += 1
+                raise refusal
+            self.users[user].put(bytes(packet))
+
+    def _refusal(self, user: int, size: int) -> Refused | None:
+        if isinstance(user, bool) or not isinstance(user, Integral) or not 0 <= int(user) < len(self.users):
+            return Refused(
+                "unknown_user", f"user {user!s:.40} is not a number from 0 to {len(self.users) - 1}"
+            )
+        if not 0 < size <= MAX_PACKET_BYTES:
+            kind = "oversized_packet" if size else "empty_packet"
+            return Refused(kind, f"a packet holds 1 to {MAX_PACKET_BYTES:,} bytes, not {size:,}")
+        if self.users[user].queued + size > QUEUE_BYTES:
+            return Refused("queue_full", f"user {user}'s queue of {QUEUE_BYTES:,} bytes is full")
+        return None
 
     def feedback(self, user: int, data: bytes) -> None:
         """Take a user's `Receiver.feedback`, once it has passed the uplink's check."""
-        link, feedback = self._link(user), parse_feedback(bytes(data))
+        check_number("user", user, 0, len(self.users) - 1, whole=True)
+        feedback = parse_feedback(bytes(data))
         if feedback is None:
             raise InputError(f"feedback has {FEEDBACK_BYTES} bytes, not {len(data)}")
         with self._lock:
-            link.hear(feedback)
-
-    def _link(self, user: int) -> UserLink:
-        check_number("user", user, 0, len(self.users) - 1, whole=True)
-        return self.users[user]
+            self.users[user].hear(feedback)
 
     @property
     def surface_weights(self) -> np.ndarray:
@@ -137,7 +162,9 @@ class Sender:
 
     def describe(self) -> str:
         """A few words on each user, for a status line."""
-        return "; ".join(f"user {user} {_describe(link)}" for user, link in enumerate(self.users))
+        parts = [f"user {user} {_describe(link)}" for user, link in enumerate(self.users)]
+        refused = self.refused.copy()
+        return "; ".join(parts + [f"{n:,} refused ({kind.replace('_', ' ')})" for kind, n in refused.items()])
 
 
 def _describe(link: UserLink) -> str:

@@ -6,7 +6,6 @@ Runs of the stream are acknowledged and sent again, so a retry can be cut to fit
 import heapq
 from collections.abc import Iterator
 
-from pixris.errors import InputError
 from pixris.packets.formats import CHUNK_OVERHEAD, MAX_CHUNK_BYTES, MAX_PACKET_BYTES, OFFSETS, WINDOW_BYTES
 
 QUEUE_BYTES = 2**21
@@ -14,10 +13,6 @@ _PREFIX = 2
 
 Run = tuple[int, int]
 """The offsets of a first byte, and of the one after the last."""
-
-
-class QueueFull(InputError):
-    """A packet was refused for lack of room. Offer it again later."""
 
 
 def _whole_packets(stream: bytearray, stop: int) -> Iterator[Run]:
@@ -40,8 +35,6 @@ class Outgoing:
         self._base = self._acknowledged = self._sent = 0
 
     def put(self, packet: bytes) -> None:
-        if self.queued + len(packet) > QUEUE_BYTES:
-            raise QueueFull(f"the queue holds {self.queued:,} bytes, of {QUEUE_BYTES:,} at most")
         self._stream += len(packet).to_bytes(_PREFIX) + packet
         self.queued += len(packet)
 

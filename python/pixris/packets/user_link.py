@@ -1,6 +1,6 @@
 """The base station's end of one user's link: its session, its mode, and what is on its way."""
 
-import secrets
+import random
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
@@ -35,13 +35,13 @@ class UserLink:
     `mode` is that of the last burst with data, and `sinr_db` the last reported.
     """
 
-    def __init__(self, user: int, modulation: str | None = None) -> None:
+    def __init__(self, user: int, modulation: str | None, source: random.Random) -> None:
         self.counts: Counter[str] = Counter()
         self.mode: Mode | None = None
         self.sinr_db: float | None = None
         self._user, self._stream, self._adaptation = user, Outgoing(), Adaptation()
         self._is_allowed = np.array([modulation in (None, mode.modulation) for mode in MODES])
-        self._session = secrets.randbits(32)
+        self._source, self._session = source, source.getrandbits(32)
         self._receiver: int | None = None
         self._flights: deque[_Flight] = deque()
         self._bursts, self._silence = 0, MAX_SILENCE
@@ -86,7 +86,7 @@ class UserLink:
         """A new receiver gets a new session, so nothing meant for the last one can reach it."""
         if self._receiver is not None:
             self.counts.update(restarts=1, given_up=self._stream.restart()[0])
-            self._session = secrets.randbits(16) << 16 | (self._session + 1) & 0xFFFF
+            self._session = self._source.getrandbits(16) << 16 | (self._session + 1) & 0xFFFF
             self._flights.clear()
         self._receiver = receiver
 
@@ -132,7 +132,8 @@ class UserLink:
     def _fill(self, flight: _Flight, count: int, size: int) -> np.ndarray:
         """Up to `count` segments [S, size]."""
         assert self._receiver is not None
-        context, words = formats.segment_context(self._user, self._session, self._receiver), []
+        context = formats.segment_context(self._user, self._session, self._receiver)
+        words: list[bytes] = []
         while len(words) < count and (chunks := self._stream.take(size - SEGMENT_OVERHEAD)):
             flight.segments.append([(start, start + len(data)) for start, data in chunks])
             words.append(formats.pack_segment(chunks, size, context))
