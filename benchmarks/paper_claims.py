@@ -9,7 +9,7 @@ from pixris.beamforming import group_opt, optimize_states, sum_rate
 from pixris.beamforming.phased_array import phased_channel, rate_phases
 from pixris.beamforming.relaxation import relax_batch
 from pixris.study.plan import SNR_KEY, preset
-from pixris.study.scoring import Unit, drop_seed, element_digest, score_unit
+from pixris.study.scoring import Unit, drop_seed, files_digest, score_unit
 from pixris.study.tables import Table, with_intervals
 from pixris.study.trial import Room, Trial
 
@@ -31,7 +31,7 @@ def compare(title, base, variants, metrics, digits):
     for label, (keys, sizes) in variants.items():
         plan = replace(base, sweep={SNR_KEY: [-5]} | {key: [value] for key, value in keys.items()}, **sizes)
         for index, case in enumerate(plan.cases):
-            digest = element_digest(case.scenario)
+            digest = files_digest(case.scenario)
             scores = [score_unit(plan, Unit(drop, index), digest) for drop in range(plan.drops)]
             values = np.array([[drop[metric][0] for metric in metrics.values()] for drop in scores])
             rows.append([label, case.setup, *with_intervals(values, digits)])
@@ -52,7 +52,7 @@ def plateau(base):
                 "Relaxation, its states under WMMSE": sum_rate(relaxed, precoder="wmmse"),
                 "Search": sum_rate(trial.channels([optimize_states(table) for table in trial.tables])),
             }
-            trial.tables = trial.tables / np.sqrt(room.drop.user_snr)
+            trial.truths = [truth.scaled(room.drop.user_snr**-0.5) for truth in trial.truths]
             found["Relaxation, users of equal power"] = sum_rate(trial.channels(relax_batch(trial.tables)))
             for label, values in found.items():
                 rates.setdefault(label, []).append(values.mean())

@@ -1,9 +1,8 @@
 """The scenario: the carrier, the surface, the base station and the users. docs/scenario.md has the format."""
 
-import difflib
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.files import PathLike
+from pixris.files.section import Section, check_version
 from pixris.files.toml import read_toml
 from pixris.geometry import SPEED_OF_LIGHT, grid_positions
 
@@ -291,29 +291,14 @@ def locate_files(fields: dict[str, Any], folder: PathLike) -> dict[str, Any]:
     return fields
 
 
-def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key.lower()}.")
-        else:
-            yield prefix + key.lower(), value
-
-
 def read_fields(document: dict[str, Any]) -> dict[str, Any]:
-    entries = list(_flatten(document))
-    version = dict(entries).get("version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(f"scenario version {version!r} needs a newer gr-pixris")
+    """The fields of Scenario that the keys of a file give."""
+    check_version(document, FORMAT_VERSION)
+    section = Section("", document, ("version", *_KEYS))
     fields: dict[str, Any] = {}
-    for key, value in entries:
-        if key == "version":
-            continue
-        if key not in _KEYS:
-            close = difflib.get_close_matches(key, _KEYS, 1, 0.5)
-            raise InputError(f"unknown key {key!r}" + (f"; did you mean {close[0]!r}?" if close else ""))
+    for key in filter(_KEYS.__contains__, section):
         field, read = _KEYS[key]
-        if field in fields:
-            raise InputError(f"{key} is given twice")
+        value = section.get(key)
         try:
             fields[field] = read(value)
         except InputError as error:

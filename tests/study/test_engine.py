@@ -12,10 +12,10 @@ import pytest
 
 from pixris.cli import main
 from pixris.errors import InputError
+from pixris.progress import progress_bar
 from pixris.scenario import Scenario, load_scenario
 from pixris.study.engine import run_study
 from pixris.study.plan import SNR_KEY, Plan
-from pixris.study.progress import Progress
 from pixris.study.results import Results
 from pixris.study.scoring import Unit
 from pixris.study.store import Store
@@ -150,8 +150,10 @@ def test_another_seed_gives_other_drops(tmp_path, expected):
 
 
 def test_time_left_counts_only_this_runs_units(capsys):
-    Progress(90, 100, iter([0, 30]).__next__).advance()
-    assert capsys.readouterr().out == "91 of 100 units, 0:00:30 so far, about 0:04:30 left\n"
+    with progress_bar(100, "unit", done=90) as bar:
+        bar.update()
+    assert "91/100" in capsys.readouterr().err
+    assert "00:30<04:30" in bar.format_meter(**{**bar.format_dict, "elapsed": 30})
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from pixris.channel.base import check_states
 from pixris.checks import check_number
 from pixris.errors import InputError
 
@@ -66,11 +67,7 @@ class Message:
     def states(self, state_count: int, *shape: int | None, key: str | None = None) -> np.ndarray:
         """As `array`, for whole numbers from 0 to `state_count` − 1."""
         states = self.array(*shape, key=key)
-        if states.dtype.kind not in "iu":
-            raise InputError(f"states must be integers, not {states.dtype}")
-        outside = states[(states < 0) | (states >= state_count)]
-        if outside.size:
-            raise InputError(f"state {outside[0]} is out of range 0 to {state_count - 1}")
+        check_states(states, None, state_count)
         return states.astype(np.int64)
 
     def _get(self, key: str, default: Any = None) -> Any:

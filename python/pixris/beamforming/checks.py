@@ -6,6 +6,7 @@ import operator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pixris.channel.base import check_states
 from pixris.errors import InputError
 
 MAX_USERS = 128  # The search keeps a K × K matrix of vectors on the stack: 1 MB at this size.
@@ -82,11 +83,9 @@ def checked_states(
         raise InputError(f"{name} must have shape {list(shape)}, not {list(array.shape)}")
     if array.dtype.kind == "c" or not (np.isfinite(array) & (array == np.round(array))).all():
         raise InputError(f"{name} must hold whole numbers")
-    if (array < 0).any():
-        raise InputError(f"{name} holds state {array.min()}, but states count from 0")
-    if state_count is not None and (array >= state_count).any():
-        raise InputError(f"{name} holds state {array.max()}, outside 0 to {state_count - 1}")
-    return array.astype(np.int64)
+    array = (np.clip(array.astype(float), -1e18, 1e18) if array.dtype.kind == "f" else array).astype(np.int64)
+    check_states(array, None, state_count, name=name)
+    return array
 
 
 def checked_per_user(values: ArrayLike, name: str, users: int) -> np.ndarray:

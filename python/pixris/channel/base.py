@@ -57,16 +57,23 @@ def channel_of(table: np.ndarray | Channel, states: np.ndarray) -> np.ndarray:
     return (table if isinstance(table, Channel) else TableChannel(table)).of(states)
 
 
-def check_states(states: np.ndarray, element_count: int, state_count: int) -> None:
-    """Refuse `states` [..., N] that a surface of this size cannot take."""
-    if states.shape[-1:] != (element_count,):
+def check_states(
+    states: np.ndarray, element_count: int | None, state_count: int | None, *, name: str = "states"
+) -> None:
+    """Refuse `states` [..., N] that a surface of this size cannot take. None stands for any size."""
+    if element_count is not None and states.shape[-1:] != (element_count,):
         raise InputError(
-            f"states have shape {list(states.shape)}, but the surface has {element_count} elements"
+            f"{name} have shape {list(states.shape)}, but the surface has {element_count} elements"
         )
     if states.dtype.kind not in "iu":
-        raise InputError(f"states must be integers, not {states.dtype}")
-    if states.size and (states.min() < 0 or states.max() >= state_count):
+        raise InputError(f"{name} must be integers, not {states.dtype}")
+    if not states.size:
+        return
+    low, high = states.min(), states.max()
+    if low < 0 or (state_count is not None and high >= state_count):
+        known = "" if state_count is None else f"0 to {state_count - 1}"
+        message = f"states run from {low} to {high}" + (known and f", but the element has states {known}")
+        message += "; states count from 0" * bool(low < 0 or high == state_count)
         raise InputError(
-            f"states run from {states.min()} to {states.max()}, "
-            f"but the element has states 0 to {state_count - 1}"
+            message if name == "states" else f"{name} is outside {known or 'the states'}: {message}"
         )

@@ -6,8 +6,6 @@ one sum for each side of the surface.
 
 import numpy as np
 
-from pixris.channel.base import check_states as check_states
-
 
 def side_field(steering: np.ndarray, basis: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Sum one side's rays at every element, in the element's basis.

@@ -37,7 +37,7 @@ class Drop:
         self.user_positions, self.user_snr = self._room.user_positions, self._room.user_snr
         self.build = draw_build(scenario, self.seed)
         self._surface = surface_of(scenario, self.build)
-        self._kept: dict[bool, Channel] = {}
+        self._kept: dict[int, Channel] = {}
 
     def positions(self, block: int) -> np.ndarray:
         """Where the users are in a block, [K, 3] in metres from the surface's centre."""
@@ -50,11 +50,9 @@ class Drop:
     def channel(self, block: int) -> Channel:
         """The true channel in block number `block`, with the users' own phases."""
         block = _count("block", block)
-        if self._room.is_changing:
-            channel = self._propagate(block)
-        else:
-            moved = self.scenario.has_moved(block)
-            channel = self._kept[moved] = self._kept.get(moved) or self._propagate(block)
+        epoch = block if self._room.is_changing else int(self.scenario.has_moved(block))
+        channel = self._kept.get(epoch) or self._propagate(block)
+        self._kept = {epoch: channel}
         if not self.scenario.phase_wander_deg:
             return channel
         steps = random_walk(self.seed, Stream.WANDER, block, self.scenario.users)
@@ -62,8 +60,7 @@ class Drop:
 
     def table(self, block: int) -> np.ndarray:
         """Each element's share of the channel in each state, [N, L, M, K], in block number `block`."""
-        table = self.channel(block).table
-        return table if self._room.is_changing else table.copy()
+        return self.channel(block).table.copy()
 
     def sound(
         self, block: int, states: np.ndarray, noise_power: float = 1.0, rng: np.random.Generator | None = None

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.extras import provide
+from pixris.files.output import STUDY, add_force_option, check_output
+from pixris.progress import progress_bar
 
 if TYPE_CHECKING:
     from pixris.study.plan import Plan
@@ -30,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("preset", nargs="?", choices=["quick", "paper"], help="what the options change (default: quick)")
     add("--out", type=Path, default=Path("pixris-study"), metavar="DIR", help="default: pixris-study")
-    add("--scenario", action="append", metavar="FILE", help="TOML, setup1, setup2 or b210; may be repeated")
+    add("--scenario", action="append", metavar="FILE", help="TOML, or a name such as lab; may be repeated")
     add(
         "--sweep",
         action="append",
@@ -51,6 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     again = parser.add_mutually_exclusive_group().add_argument
     again("--resume", action="store_true", help="go on with the study in DIR; --drops may extend it")
     again("--report-only", action="store_true", help="report on the complete drops in DIR, and run nothing")
+    add_force_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -67,7 +70,8 @@ def run(args: argparse.Namespace) -> int:
         if plan.needs_torch and not _has_torch(args):
             raise InputError("the scheme `paper` needs PyTorch: install gr-pixris[torch]")
         check_cases(plan)
-        store = Store.begin(args.out, plan)
+        check_output(args.out / "study.json", STUDY, args.scenario or (), args.force)
+        store = Store.begin(args.out, plan, args.force)
         _run(store, args)
     print(write_report(store))
     return 0
@@ -114,7 +118,6 @@ def _new_plan(args: argparse.Namespace) -> "Plan":
 
 def _run(store: "Store", args: argparse.Namespace) -> None:
     from pixris.study.engine import run_study
-    from pixris.study.progress import Progress
     from pixris.study.workers import core_count
 
     plan, workers = store.plan, args.workers or core_count()
@@ -123,7 +126,8 @@ def _run(store: "Store", args: argparse.Namespace) -> None:
     place = args.scheduler or f"{workers} local worker{'s' * (workers > 1)}"
     print(f"{total} units ({plan.drops} drops × {len(plan.cases)}), {done} done, on {place}", flush=True)
     try:
-        run_study(store, workers, args.scheduler, Progress(done, total).advance)
+        with progress_bar(total, "unit", done) as bar:
+            run_study(store, workers, args.scheduler, bar.update)
     except (KeyboardInterrupt, OSError):
         command = f"pixris study --out {shlex.quote(str(args.out))}"
         print(f"\nFinished units are kept. Use `{command}` with --resume or --report-only.", file=sys.stderr)

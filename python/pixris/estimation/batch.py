@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pixris.channel.cascade import check_states
+from pixris.channel.base import check_states
 from pixris.errors import InputError
 from pixris.estimation.base import Soundings
 from pixris.scenario import Scenario

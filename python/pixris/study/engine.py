@@ -7,7 +7,7 @@ from functools import partial
 from pixris.errors import InputError
 from pixris.study.cluster import run_on_cluster
 from pixris.study.plan import Plan
-from pixris.study.scoring import Scores, Unit, element_digest, score_unit
+from pixris.study.scoring import Scores, Unit, files_digest, score_unit
 from pixris.study.store import Store
 from pixris.study.surfaces import with_element
 from pixris.study.workers import run_locally
@@ -18,7 +18,7 @@ MAX_TABLE_BYTES = 2**30
 def check_cases(plan: Plan) -> None:
     """Refuse a bad element or an oversized drop before any work."""
     for case in plan.cases:
-        scenario = with_element(case.scenario, element_digest(case.scenario))
+        scenario = with_element(case.scenario, files_digest(case.scenario))
         entries = scenario.element_count * scenario.antenna_count * scenario.users
         size = 16 * plan.realisations * entries * scenario.state_count
         if size > MAX_TABLE_BYTES:

@@ -114,7 +114,7 @@ def _nmse_figure(results: Results, curves: list[Curve]) -> Figure:
 def _draw(axes: Any, curve: Curve, values: np.ndarray, label: str, style: dict[str, Any]) -> None:
     """Numbers get a line with a band for the interval; other values get points with bars."""
     mean, half = interval(values[:, curve.columns])
-    if len(curve.x) > 1 and all(isinstance(x, int | float) for x in curve.x):
+    if len(curve.x) > 1 and all(isinstance(x, int | float) and not isinstance(x, bool) for x in curve.x):
         order = np.argsort(curve.x)
         x, mean, half = np.array(curve.x)[order], mean[order], half[order]
         axes.plot(x, mean, label=label, markerfacecolor="none", **style)

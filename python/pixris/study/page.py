@@ -7,6 +7,7 @@ from html import escape
 
 import numpy as np
 
+from pixris.scenario import Scenario
 from pixris.study.figures import MAX_CURVES, Picture
 from pixris.study.results import Results, value_text
 from pixris.study.tables import Table, nmse_table, rate_table
@@ -36,6 +37,7 @@ img { width: 100% } figcaption { font-size: 13px; color: #555; text-align: cente
 _CLAIMS_NOTE = """<p>The claims are those of Guo, Rao, Wong, Murch and Lau, whose element is not available.
 “Clearly” means beyond the 95% interval of the difference, drop by drop. The SNR gain is how much more SNR the
 best baseline needs for the same mean rate; &gt; and &lt; mark where that lies outside the sweep.</p>"""
+_ALWAYS_SHOWN = ("frequency_hz", "users", "rows", "columns", "element_source", "antennas", "k_factor_db")
 
 
 def describe(results: Results) -> str:
@@ -74,11 +76,15 @@ def _settings(results: Results) -> list[Table]:
     for setup in setups:
         direction = setup.pop("base_station_direction")
         setup["direction_deg"] = direction and np.degrees(direction).round(3).tolist()
+    plain = asdict(Scenario())
+    shown = [
+        key for key in setups[0] if key in _ALWAYS_SHOWN or any(s[key] != plain.get(key) for s in setups)
+    ]
     swept = [[key, ", ".join(map(value_text, values))] for key, values in plan.sweep.items()]
-    fields = [[key, *(value_text(setup[key]) for setup in setups)] for key in setups[0]]
+    fields = [[key, *(value_text(setup[key]) for setup in setups)] for key in shown]
     return [
         Table("Swept", ["Key", "Values"], swept),
-        Table("Setups, before the sweep is applied", ["Setting", *plan.setups], fields),
+        Table("Setups before the sweep; other keys have their defaults", ["Setting", *plan.setups], fields),
     ]
 
 

@@ -32,6 +32,8 @@ class Plan:
 
     In each drop the estimators learn from `history` blocks of `soundings` soundings. The schemes are then
     scored on `realisations` more blocks, and the estimates on `test_states` unsounded states.
+    The default scheme runs `Loop` through all these blocks. In a study of format 1 it never `remembers`: it
+    estimates each realisation alone, and goes on doing so when the study is resumed.
     """
 
     setups: dict[str, Scenario]
@@ -43,6 +45,7 @@ class Plan:
     soundings: int = 16
     test_states: int = 100
     seed: int = 0
+    remembers: bool = True
 
     def __post_init__(self) -> None:
         check_number("drops", self.drops, 1, MAX_DROPS, whole=True)

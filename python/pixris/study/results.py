@@ -64,7 +64,9 @@ class Results:
 
 
 def value_text(value: Any) -> str:
-    return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -20,8 +20,7 @@ class Scheme(NamedTuple):
 
 
 def _searched(estimator: str, trial: Trial) -> np.ndarray:
-    estimates = trial.estimated(estimator)
-    return trial.channels([optimize_states(e.table, error_power=e.error_power) for e in estimates])
+    return trial.channels(trial.searched(estimator))
 
 
 def _paper(trial: Trial) -> np.ndarray:
@@ -32,8 +31,8 @@ def _best_sounded(trial: Trial) -> np.ndarray:
     return trial.channels([best_sounding(block.y, block.states) for block in trial.soundings])
 
 
-def _on_true_tables(choose: Callable[[np.ndarray], np.ndarray], trial: Trial) -> np.ndarray:
-    return trial.channels([choose(table) for table in trial.tables])
+def _on_truths(choose: Callable[[np.ndarray], np.ndarray], trial: Trial) -> np.ndarray:
+    return trial.channels([choose(truth.table) for truth in trial.truths])
 
 
 def _phased(choose: Callable[[np.ndarray, np.ndarray], np.ndarray], trial: Trial) -> np.ndarray:
@@ -52,11 +51,11 @@ SCHEMES = {
     "paper": Scheme("Paper's method", _paper, needs_torch=True),
     "random": Scheme("Random", lambda trial: trial.amplitude * trial.room.random_channels),
     "best_sounding": Scheme("Best Sounding", _best_sounded),
-    "group_opt": Scheme("Group-Opt", partial(_on_true_tables, group_opt)),
+    "group_opt": Scheme("Group-Opt", partial(_on_truths, group_opt)),
     "phased_array": Scheme("Phased Array", partial(_phased, rate_phases)),
     # These take the others apart, to show where a difference comes from.
     "paper_search": Scheme("Paper's estimator, our search", partial(_searched, "paper")),
-    "true_search": Scheme("True channel, our search", partial(_on_true_tables, optimize_states)),
+    "true_search": Scheme("True channel, our search", partial(_on_truths, optimize_states)),
     "phased_gain": Scheme("Phased array, most gain", partial(_phased, gain_phases)),
     "phased_random": Scheme("Phased array, random", _phased_at_random),
 }

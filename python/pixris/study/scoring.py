@@ -14,7 +14,7 @@ from pixris.beamforming import sum_rate
 from pixris.channel import channel_of
 from pixris.errors import InputError
 from pixris.files import check_readable
-from pixris.scenario import Scenario, is_built_in
+from pixris.scenario import FILE_KEYS, Scenario, is_built_in
 from pixris.study.plan import Plan
 from pixris.study.schemes import SCHEMES
 from pixris.study.trial import Room, Trial
@@ -28,13 +28,20 @@ class Unit(NamedTuple):
     case: int
 
 
-def element_digest(scenario: Scenario) -> str:
-    """The SHA-256 of the element's file, or "" for a built-in element."""
-    if is_built_in(scenario.element_source):
-        return ""
-    check_readable(scenario.element_source, 2**33)
-    with open(scenario.element_source, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def scenario_files(scenario: Scenario) -> list[str]:
+    """The element, multiport and ray files that a scenario reads."""
+    sources = (getattr(scenario, field) for field in FILE_KEYS.values())
+    return [source for source in sources if source and not is_built_in(source)]
+
+
+def files_digest(scenario: Scenario) -> str:
+    """The SHA-256 of each of `scenario_files`, joined by "+"."""
+    digests = []
+    for source in scenario_files(scenario):
+        check_readable(source, 2**33)
+        with open(source, "rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return "+".join(digests)
 
 
 def drop_seed(seed: int, drop: int) -> int:
@@ -45,17 +52,18 @@ def drop_seed(seed: int, drop: int) -> int:
 def score_unit(plan: Plan, unit: Unit, digest: str = "") -> Scores:
     """The result depends on the arguments alone, not on which worker runs it or on what ran before."""
     case = plan.cases[unit.case]
-    if element_digest(case.scenario) != digest:
-        raise InputError(f"{case.scenario.element_source} differs from the file that the study began with")
+    if files_digest(case.scenario) != digest:
+        names = " or ".join(scenario_files(case.scenario))
+        raise InputError(f"{names} differs from the file that the study began with")
     scores: Scores = defaultdict(list)
     with one_thread(plan.needs_torch):
         seed = drop_seed(plan.seed, unit.drop)
         room = Room(case.scenario, seed, plan.history, plan.realisations, plan.soundings, digest)
         unseen = [room.unseen_states(block, plan.test_states) for block in room.blocks]
-        truth = np.array([channel_of(*pair) for pair in zip(room.tables, unseen, strict=True)])
+        truth = np.array([channel_of(*pair) for pair in zip(room.truths, unseen, strict=True)])
         fixed_share = 1 - _power(_centred(truth)) / _power(truth)
         for snr_db in case.snrs_db:
-            trial = Trial(room, snr_db)
+            trial = Trial(room, snr_db, plan.remembers)
             values = {f"rate.{name}": sum_rate(SCHEMES[name].channels(trial)) for name in plan.schemes}
             for name, estimates in trial.estimates.items():
                 predicted = [channel_of(e.table, states) for e, states in zip(estimates, unseen, strict=True)]

@@ -6,6 +6,7 @@ and a unit that runs twice counts once.
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,15 @@ from pixris import __version__
 from pixris.errors import InputError
 from pixris.files import PathLike, read_text, save_text
 from pixris.study.plan import Plan
-from pixris.study.scoring import Scores, Unit, element_digest
+from pixris.study.scoring import Scores, Unit, files_digest
 
-FORMAT, VERSION = "pixris-study", 1
+FORMAT, VERSION = "pixris-study", 2
 _MAX_BYTES = 2**24
+_UNIT_NAME = re.compile(r"(\d{6})-(\d{4})\.json")
 
 
 class Store:
-    """An existing study. `digests` identify each case's element file."""
+    """An existing study. `digests` identify each case's element, multiport and ray files."""
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
@@ -28,37 +30,55 @@ class Store:
         content = _read_json(path)
         if content.get("format") != FORMAT:
             raise InputError(f"{path} is not a study")
-        if content.get("version") != VERSION:
+        if content.get("version") not in (1, VERSION):
             raise InputError(f"{path}: study version {content.get('version')!r} needs a newer gr-pixris")
         try:
-            self.plan = Plan.from_json(content["plan"])
+            self.plan = Plan.from_json({"remembers": content["version"] > 1, **content["plan"]})
             self.digests = [str(content["element_sha256"][case]) for case in range(len(self.plan.cases))]
             self.made_by = str(content["pixris"])
         except (LookupError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"{path} is damaged: {error}") from None
 
     @classmethod
-    def begin(cls, folder: PathLike, plan: Plan) -> "Store":
-        """Start a study, or take up the one in `folder` if it differs in nothing but its number of drops."""
+    def begin(cls, folder: PathLike, plan: Plan, force: bool = False) -> "Store":
+        """Start a study, or take up the one in `folder` if it differs in nothing but its number of drops.
+
+        With `force`, a study that cannot be taken up is replaced.
+        """
         path = Path(folder) / "study.json"
-        digests = [element_digest(case.scenario) for case in plan.cases]
-        made_by = __version__
-        if path.exists() and (old := cls(folder)).finished():
-            before, now, made_by = old.plan.to_json(), plan.to_json(), old.made_by
-            changed = [key for key in now if key != "drops" and before[key] != now[key]]
-            if not changed and (list(old.plan.sweep), old.plan.cases) != (list(plan.sweep), plan.cases):
-                changed = ["order"]
-            if changed or old.digests != digests:
-                what = ", ".join(changed or ["element file"])
-                raise InputError(f"{folder} holds a study that differs in its {what}; choose another folder")
-        elif any(Path(folder).glob("drops/*.json")):
-            raise InputError(f"{folder} has drops but no study.json; choose another folder")
+        digests = [files_digest(case.scenario) for case in plan.cases]
+        try:
+            plan, made_by = cls._continued(Path(folder), plan, digests)
+        except InputError:
+            if not force:
+                raise
+            made_by = __version__
+            for unit in Path(folder).glob("drops/*"):
+                if _UNIT_NAME.fullmatch(unit.name):
+                    unit.unlink()
         head = {"format": FORMAT, "version": VERSION, "pixris": made_by, "element_sha256": digests}
         save_text(path, json.dumps({**head, "plan": plan.to_json()}, indent=1) + "\n")
         return cls(folder)
 
+    @classmethod
+    def _continued(cls, folder: Path, plan: Plan, digests: list[str]) -> tuple[Plan, str]:
+        """The plan to go on with and the version that began it, unless `folder` holds other units."""
+        if (folder / "study.json").exists() and (old := cls(folder)).finished():
+            plan = replace(plan, remembers=old.plan.remembers)
+            before, now = old.plan.to_json(), plan.to_json()
+            changed = [key for key in now if key != "drops" and before[key] != now[key]]
+            if not changed and (list(old.plan.sweep), old.plan.cases) != (list(plan.sweep), plan.cases):
+                changed = ["order"]
+            if changed or old.digests != digests:
+                what = ", ".join(changed or ["element file, multiport or rays"])
+                raise InputError(f"{folder} holds a study that differs in its {what}; choose another folder")
+            return plan, old.made_by
+        if any(folder.glob("drops/*.json")):
+            raise InputError(f"{folder} has drops but no study.json; choose another folder")
+        return plan, __version__
+
     def finished(self) -> set[Unit]:
-        names = (re.fullmatch(r"(\d{6})-(\d{4})\.json", path.name) for path in self.folder.glob("drops/*"))
+        names = (_UNIT_NAME.fullmatch(path.name) for path in self.folder.glob("drops/*"))
         return {Unit(int(name[1]), int(name[2])) for name in names if name}
 
     def missing(self) -> list[Unit]:

@@ -41,3 +41,17 @@ def with_element(scenario: Scenario, digest: str = "", phased: bool = False) -> 
     copy = replace(scenario)
     vars(copy)["element"] = _element(scenario.element_source, scenario.frequency_hz, digest, phased)
     return copy
+
+
+def phased_array(scenario: Scenario, digest: str = "") -> Scenario:
+    """The same room around an ideal phased array, which has no coupling and no build errors."""
+    ideal = replace(
+        scenario,
+        multiport_source="",
+        state_gain_error_db=0,
+        state_phase_error_deg=0,
+        element_gain_error_db=0,
+        element_phase_error_deg=0,
+        stuck_elements=0,
+    )
+    return with_element(ideal, digest, phased=True)

@@ -87,7 +87,7 @@ def _csv(results: Results, last_columns: list[str], rows: Iterable[list[Any]]) -
 
 def _cell(value: Any) -> Any:
     """A number as it is, and text that no spreadsheet takes for a formula."""
-    if isinstance(value, int | float):
+    if isinstance(value, int | float) and not isinstance(value, bool):
         return value.item() if isinstance(value, np.generic) else value
     text = value_text(value)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

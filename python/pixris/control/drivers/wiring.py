@@ -7,6 +7,7 @@ from typing import Any
 from pixris.control import protocol
 from pixris.control.drivers.target import Target
 from pixris.errors import InputError
+from pixris.files.section import Section, check_version
 from pixris.files.toml import read_toml
 
 VERSION = 1
@@ -77,16 +78,10 @@ def load_wiring(target: Target, limit: int) -> Wiring:
 
 def _read(path: Path, limit: int) -> Wiring:
     content = read_toml(path)
-    fields = {key.lower(): value for key, value in content.items()}
     try:
-        if len(fields) < len(content):
-            raise InputError("a key is given twice")
-        if type(version := fields.pop("version", VERSION)) not in (int, float):
-            raise InputError(f"write version = {VERSION}, a number without quotes; this has {version!r:.30}")
-        if version != VERSION:
-            raise InputError(f"only version {VERSION} is supported; update gr-pixris")
-        if unknown := sorted(fields.keys() - _KEYS):
-            raise InputError(f"unknown key {unknown[0]!r:.40}; the keys are: {', '.join(_KEYS)}")
+        check_version(content, VERSION)
+        section = Section("", content, _KEYS)
+        fields = {key: section.get(key) for key in section if key != "version"}
         return Wiring(fields.pop("outputs", None), limit, **fields)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

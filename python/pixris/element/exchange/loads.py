@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pixris.element.design.pixels import Diode
-from pixris.element.exchange.section import Section, is_number
 from pixris.errors import InputError
+from pixris.files.section import Section, is_number
 
 MAX_STATES = 256
 DIODE_RANGES = {"on_ohm": (0, 1e6), "off_ohm": (1, 1e15), "off_farad": (0, 1e-9), "lead_henry": (0, 1e-6)}

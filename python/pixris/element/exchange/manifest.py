@@ -10,9 +10,9 @@ import numpy as np
 
 from pixris.element.exchange.excitation import SOURCES, TERMINATIONS
 from pixris.element.exchange.loads import PortLoads, read_loads
-from pixris.element.exchange.section import Section
 from pixris.errors import InputError
 from pixris.files import PathLike
+from pixris.files.section import Section, check_version
 from pixris.files.toml import read_toml
 from pixris.geometry import SPEED_OF_LIGHT
 
@@ -101,11 +101,7 @@ def read_manifest(path: PathLike) -> Manifest:
 
 
 def _from_document(document: dict[str, object], folder: Path) -> Manifest:
-    version = next((value for key, value in document.items() if key.lower() == "version"), None)
-    if version != VERSION:
-        raise InputError(
-            f"a manifest needs version = {VERSION}, without quotes; this has {repr(version)[:30]}"
-        )
+    check_version(document, VERSION, is_required=True)
     top = Section("", document, (*_KEYS, "ports", "scattering", "loads"))
     ports = Section("ports", top.get("ports"), _PORT_KEYS)
     frequency_hz, pitch_m = top.number("frequency_hz", 1e6, 1e13), top.number("pitch_m", 1e-6, 100)

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixris.channel.cascade import check_states
+from pixris.channel.base import check_states
 from pixris.errors import InputError
 from pixris.estimation.power.design import Design, mean_dbm
 from pixris.estimation.power.model import PowerModel, mean_power

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixris.channel.cascade import check_states
+from pixris.channel.base import check_states
 
 _CHUNK_ENTRIES = 2**20
 _START_PHASES = 32
