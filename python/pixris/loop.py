@@ -97,7 +97,7 @@ class Loop:
         states = checked_states(states, "states")
         if states.ndim == 0:
             raise InputError("states must have shape [count, elements], not be a single number")
-        return channel_of(self.estimate().table, states)
+        return channel_of(self.estimate().channel, states)
 
     def best_state(
         self,
@@ -113,7 +113,7 @@ class Loop:
         """
         estimate = self.estimate()
         return optimize_states(
-            estimate.table,
+            estimate.channel,
             estimate.noise_power if noise_power is None else noise_power,
             method=method,
             seed=self._seed,

@@ -19,6 +19,7 @@ from pixris.geometry import SPEED_OF_LIGHT, grid_positions
 
 if TYPE_CHECKING:
     from pixris.element import Element
+    from pixris.element.multiport import Multiport
 
 FORMAT_VERSION = 1
 MAX_ELEMENTS = 16_384
@@ -181,6 +182,21 @@ class Scenario:
                 f"but the scenario's frequency_hz is {self.frequency_hz / 1e9:g} GHz"
             )
         return element
+
+    @cached_property
+    def multiport(self) -> "Multiport | None":
+        """The whole surface with its coupling, loaded on first use; None if the scenario gives none."""
+        if not self.multiport_source:
+            return None
+        from pixris.element.surface_source import open_multiport
+
+        return open_multiport(
+            self.multiport_source,
+            (self.rows, self.columns),
+            self.pitches_m,
+            self.state_count,
+            self.frequency_hz,
+        )
 
 
 def _whole(value: Any) -> Any:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from pixris.beamforming.checks import checked_integer, checked_matrices, checked_states, checked_table
 from pixris.beamforming.precoding import sum_rate
+from pixris.channel import Channel, TableChannel
 from pixris.errors import InputError
 
 
@@ -38,9 +39,14 @@ def best_sounding(
 
 
 def group_opt(
-    table: ArrayLike, noise_power: float = 1.0, *, precoder: str = "rzf", weights: ArrayLike | None = None
+    table: ArrayLike | Channel,
+    noise_power: float = 1.0,
+    *,
+    precoder: str = "rzf",
+    weights: ArrayLike | None = None,
 ) -> np.ndarray:
-    """The best states [N] with every element alike, for a table [N, L, M, K]."""
-    table = checked_table(table)
-    rates = sum_rate(table.sum(0), noise_power, precoder=precoder, weights=weights)
-    return np.full(len(table), np.argmax(rates), dtype=np.int64)
+    """The best states [N] with every element alike, for a table [N, L, M, K] or a Channel."""
+    channel = table if isinstance(table, Channel) else TableChannel(checked_table(table))
+    elements, state_count = channel.table.shape[:2]
+    alike = np.repeat(np.arange(state_count, dtype=np.int64)[:, None], elements, axis=1)
+    return alike[np.argmax(sum_rate(channel.of(alike), noise_power, precoder=precoder, weights=weights))]

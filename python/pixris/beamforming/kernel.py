@@ -14,17 +14,19 @@ import numba
 import numpy as np
 from numba import types
 
-from pixris.beamforming import lanes, moves, objective, packing
+from pixris.beamforming import annealing, lanes, moves, objective, packing
+from pixris.beamforming.annealing import (
+    ERRORS,
+    FEWEST_ELEMENTS,
+    HIGHEST_SNR,
+    LOADING,
+    LOWEST_POWER,
+    NATS_PER_USER,
+    VISITS_PER_POWER_STEP,
+)
 from pixris.beamforming.lanes import WIDTH
 from pixris.beamforming.moves import draw_state, exchange
-from pixris.beamforming.packing import HIGHEST_SNR, advance, aligned, column_scales, draw_errors, helper, pack
-
-_NATS_PER_USER = 3.0  # Above this a user's rate grows with the SNR, but a move's effect on it does not.
-_LOWEST_POWER = 1e-3  # A user who is switched off keeps this much, to be able to come back.
-_VISITS_PER_POWER_STEP = 4
-_ERRORS = 32  # Draws of an estimated table's error, over which the rate is averaged a few at a time.
-_LOADING = 0.1  # The share of that error which also loads the Gram matrix's diagonal, to blunt sharp peaks.
-_FEWEST_ELEMENTS = 16  # A smaller surface anneals no hotter than one of this size.
+from pixris.beamforming.packing import advance, aligned, column_scales, draw_errors, helper, pack
 
 
 @helper
@@ -38,7 +40,7 @@ def _rank(order: np.ndarray, rates: np.ndarray, count: int) -> None:
 
 @helper
 def _step_powers(powers: np.ndarray, chain: int, slopes: np.ndarray) -> None:
-    """Move a chain's uplink `powers` [chains, K] towards their peak, as `wmmse._dual_start` does."""
+    """Move a chain's uplink `powers` [chains, K] towards their peak, as `wmmse.step_powers` does."""
     users = powers.shape[1]
     price, total = 0.0, 0.0
     for k in range(users):
@@ -47,7 +49,7 @@ def _step_powers(powers: np.ndarray, chain: int, slopes: np.ndarray) -> None:
         return
     for k in range(users):
         own, harm = slopes[k], slopes[users + k]
-        powers[chain, k] = max(own / (price + harm / powers[chain, k]), _LOWEST_POWER)
+        powers[chain, k] = max(own / (price + harm / powers[chain, k]), LOWEST_POWER)
         total += powers[chain, k]
     for k in range(users):
         powers[chain, k] *= users / total
@@ -78,10 +80,10 @@ def _make_search(users: int, dual: int) -> Callable[..., None]:
         powers, energies = np.empty((chains, users)), np.empty(users)
         for k in range(users):
             energies[k] = min(antennas * error_power[k] * scales[2 * k] * scales[2 * k], HIGHEST_SNR)
-            terms[k], terms[users + k] = weights[k], _LOADING * energies[k]
+            terms[k], terms[users + k] = weights[k], LOADING * energies[k]
             for chain in range(chains):
-                powers[chain, k] = max(weights[k], _LOWEST_POWER) if dual else 1.0
-        errors = draw_errors(rows, table.shape, energies, _ERRORS if samples[-1] else 0, ~random)
+                powers[chain, k] = max(weights[k], LOWEST_POWER) if dual else 1.0
+        errors = draw_errors(rows, table.shape, energies, ERRORS if samples[-1] else 0, ~random)
         zero_row = (rows, elements * state_count * stride)
 
         # `rests` holds each chain's channel without the element that is visited next, and `exposures`
@@ -112,20 +114,20 @@ def _make_search(users: int, dual: int) -> Callable[..., None]:
         for sweep in range(len(survivors)):
             if sweep > 0 and survivors[sweep] < survivors[sweep - 1]:
                 _rank(order, rates, survivors[sweep - 1])
-            heat = temperatures[sweep] / max(elements, _FEWEST_ELEMENTS)
+            heat = temperatures[sweep] / max(elements, FEWEST_ELEMENTS)
             changed = False
             ranking = sweep + 1 == len(survivors) or survivors[sweep + 1] < survivors[sweep]
             for n in range(elements):
                 following = n + 1 if n + 1 < elements else 0
                 # A sweep's last rates rank the chains, so they are averaged over every error.
-                count = _ERRORS if samples[sweep] and ranking and following == 0 else samples[sweep]
+                count = ERRORS if samples[sweep] and ranking and following == 0 else samples[sweep]
                 first_error += samples[sweep]
                 # Chains innermost: they share the element's cache lines, and their arithmetic overlaps.
                 for place in range(survivors[sweep]):
                     chain = order[place]
                     rest = (rests, chain * stride)
-                    temperature = np.float32(heat * min(rates[chain], _NATS_PER_USER * users))
-                    if n == 0 or (dual and n % _VISITS_PER_POWER_STEP == 1):
+                    temperature = np.float32(heat * min(rates[chain], NATS_PER_USER * users))
+                    if n == 0 or (dual and n % VISITS_PER_POWER_STEP == 1):
                         for k in range(users):
                             factors[chain * users + k] = amplitudes[sweep, chain, k] * np.sqrt(
                                 powers[chain, k]
@@ -146,7 +148,7 @@ def _make_search(users: int, dual: int) -> Callable[..., None]:
                                 np.float32(exposures[chain]),
                                 (columns, (n * groups + group) * size * WIDTH),
                                 rest,
-                                (errors, (first_error + sample) % _ERRORS * stride),
+                                (errors, (first_error + sample) % ERRORS * stride),
                                 (slot_exposure, group * WIDTH),
                                 (factors, chain * users),
                                 (terms, 0),
@@ -156,10 +158,10 @@ def _make_search(users: int, dual: int) -> Callable[..., None]:
                         score = lane_rates[lane] + temperature * gumbel[noise_at + lane]
                         if group == 0 or score > top:
                             slot, top, rates[chain] = group * WIDTH + lane, score, lane_rates[lane]
-                            if dual and n % _VISITS_PER_POWER_STEP == 0:
+                            if dual and n % VISITS_PER_POWER_STEP == 0:
                                 for at in range(2 * users):
                                     slopes[at] = lane_rates[(at + 1) * WIDTH + lane]
-                    if dual and n % _VISITS_PER_POWER_STEP == 0:
+                    if dual and n % VISITS_PER_POWER_STEP == 0:
                         _step_powers(powers, chain, slopes)
                     state = slot if slot < state_count else slot % state_count
                     changed |= state != states[chain, n]
@@ -207,7 +209,9 @@ def compiled_search(users: int, precoder: str) -> Callable[..., None]:
     compile_search = functools.partial(numba.njit, signature, nogil=True, error_model="numpy")
     try:
         # numba names cache files after the function, and notices changes to this file only.
-        source = "".join(inspect.getsource(module) for module in (lanes, moves, objective, packing))
+        source = "".join(
+            inspect.getsource(module) for module in (annealing, lanes, moves, objective, packing)
+        )
         search.__qualname__ = f"search_{users}_users_{precoder}_{zlib.crc32(source.encode()):08x}"
         return compile_search(cache=True)(search)
     except Exception as error:  # No writable folder, a full disk or a damaged file: none need stop a run.

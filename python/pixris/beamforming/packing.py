@@ -3,12 +3,9 @@
 import numba
 import numpy as np
 
+from pixris.beamforming.annealing import HIGHEST_SNR, LOWEST_SNR
 from pixris.beamforming.lanes import WIDTH
 from pixris.beamforming.moves import exchange
-
-# Float32 resolves the objective between these SNRs, those of all elements adding in phase. Beyond them RZF
-# has become matched filtering or zero forcing and the best states barely move, so the nearer one is used.
-_LOWEST_SNR, HIGHEST_SNR = 1e-2, 1e6
 
 helper = numba.njit(error_model="numpy", fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
 
@@ -41,7 +38,7 @@ def column_scales(table: np.ndarray, users: int, noise_power: float) -> np.ndarr
         gains[at // 2 % users] += scales[at] * elements / state_count
         strongest = max(strongest, gains[at // 2 % users])
     if strongest > 0:
-        noise_power = min(noise_power, strongest / _LOWEST_SNR)
+        noise_power = min(noise_power, strongest / LOWEST_SNR)
     for at in range(size):
         scales[at] = 1 / np.sqrt(max(noise_power, gains[at // 2 % users] / HIGHEST_SNR))
     return scales

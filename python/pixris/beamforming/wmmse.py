@@ -62,13 +62,9 @@ def _served(users: int) -> np.ndarray:
 
 
 def _dual_start(gram: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """X [..., 1, K, K] with the rates of the best uplink found: powers q, Σ q = K, and MMSE receivers.
-
-    With A = (√q G √q + I)⁻¹ user k's rate is −log Aₖₖ. The weighted sum's slope in log qⱼ is
-    `own` − `harm`, and at a peak that is proportional to qⱼ.
-    """
+    """X [..., 1, K, K] with the rates of the best uplink found: powers q, Σ q = K, and MMSE receivers."""
     users = gram.shape[-1]
-    identity, others = np.eye(users), _others(users)
+    identity = np.eye(users)
     powers = _served(users) * weights
     for step in range(_UPLINK_STEPS + 1):
         powers = users * (powers + _TINY) / (powers + _TINY).sum(-1, keepdims=True)
@@ -77,13 +73,23 @@ def _dual_start(gram: np.ndarray, weights: np.ndarray) -> np.ndarray:
         inverse = np.linalg.inv(scaled + identity)
         errors = inverse.diagonal(0, -2, -1).real
         if step < _UPLINK_STEPS:
-            own = weights * np.maximum(1 - errors, 0)
-            harm = ((power_of(inverse) * others) @ (weights / errors)[..., None])[..., 0]
-            price = np.maximum((own - harm).sum(-1, keepdims=True) / users, 0)
-            powers = powers * own / (price * powers + harm + _TINY)
+            powers = step_powers(powers, inverse, weights)
     best = (weights * np.log(errors)).sum(-1).argmin(-1)[..., None, None, None]
     receivers = np.take_along_axis(roots[..., None] * inverse, best, -3)
     return _as_beams(gram, receivers, np.take_along_axis(powers, best[..., 0], -2))
+
+
+def step_powers(powers: np.ndarray, inverse: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Move uplink powers q [..., K] towards their peak, given A = (√q G √q + I)⁻¹; their sum may change.
+
+    User k's rate is −log Aₖₖ. The weighted sum's slope in log qⱼ is `own` − `harm`, and at a peak that is
+    proportional to qⱼ.
+    """
+    users, errors = powers.shape[-1], inverse.diagonal(0, -2, -1).real
+    own = weights * np.maximum(1 - errors, 0)
+    harm = ((power_of(inverse) * _others(users)) @ (weights / errors)[..., None])[..., 0]
+    price = np.maximum((own - harm).sum(-1, keepdims=True) / users, 0)
+    return powers * own / (price * powers + harm + _TINY)
 
 
 def _as_beams(gram: np.ndarray, receivers: np.ndarray, powers: np.ndarray) -> np.ndarray:

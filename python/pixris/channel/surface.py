@@ -60,4 +60,8 @@ class TableSurface:
 
 
 def surface_of(scenario: Scenario, build: Build) -> Surface:
-    return TableSurface(scenario, build)
+    if scenario.multiport is None:
+        return TableSurface(scenario, build)
+    from pixris.channel.coupled_surface import CoupledSurface  # It builds on TableSurface.
+
+    return CoupledSurface(scenario, scenario.multiport, build)

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pixris.channel import Channel, CoupledChannel, TableChannel
 from pixris.errors import InputError
 
 
@@ -44,12 +45,19 @@ class Estimate:
         noise_power: the soundings' own if they gave one, otherwise learned from the history.
         surprise: how badly the block fits what was learned; over 1, the history has gone stale.
             Zero from an estimator that does not judge this.
+        coupled: the channel as a multiport, where that predicts better; `table` is then its nearest sum.
     """
 
     table: np.ndarray
     error_power: np.ndarray
     noise_power: float
     surprise: float = 0.0
+    coupled: CoupledChannel | None = None
+
+    @property
+    def channel(self) -> Channel:
+        """The best that is known: give this to `channel_of` and `optimize_states`."""
+        return self.coupled or TableChannel(self.table)
 
 
 @dataclass(frozen=True, eq=False)

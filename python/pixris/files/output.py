@@ -155,6 +155,7 @@ RESULT = Kind(
     lambda path: _has_arrays(path, "version best_state predicted_rates", "version best_state best_power_dbm"),
 )
 MODEL = Kind("an element model", _ARRAYS, lambda path: _has_format(path, r"pixris-[\w-]+-element"))
+MULTIPORT = Kind("a multiport", _ARRAYS, lambda path: _has_format(path, "pixris-multiport"))
 CHECKPOINT = Kind("a training checkpoint", (), lambda path: _has_format(path, "pixris-dnn-checkpoint"))
 ELEMENT_PLOT = Kind("a plot of an element", (".png", ".pdf", ".svg"), _is_element_plot)
 POWER_LOG = Kind("a power log that pixris wrote", (), _is_power_log)

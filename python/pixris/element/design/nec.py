@@ -39,10 +39,7 @@ class WireModel:
 
         Returns the currents [P driven, W] and the far fields [P, θ, φ, 2] on the even grid `theta`, `phi`.
         """
-        pattern = _pattern_card(theta, phi)
-        output = self._run(f"EX 0 {port + 1} 1 0 1 0\n{pattern}" for port in ports)
-        rows = _read_tables(output, "CURRENTS AND LOCATION", len(ports), len(self.wires))
-        return rows[..., 0] + 1j * rows[..., 1], _read_fields(output, len(ports), theta, phi)
+        return self.solve(ports, np.zeros((0, 3)), theta, phi)
 
     def scatter(self, waves: np.ndarray, theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
         """Return the wires' far fields [I, θ, φ, 2] for I plane waves of 1 V/m, without the ground's echo.
@@ -50,9 +47,18 @@ class WireModel:
         A row of `waves` [I, 3] is θ and φ of where the wave comes from, and the angle of its electric
         field from the θ unit vector towards the φ one, in radians.
         """
+        return self.solve(np.zeros(0, int), waves, theta, phi)[1]
+
+    def solve(
+        self, ports: np.ndarray, waves: np.ndarray, theta: np.ndarray, phi: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`drive` and `scatter` with one factorisation: currents [P, W] and far fields [P + I, θ, φ, 2]."""
         pattern = _pattern_card(theta, phi)
-        cards = [f"EX 1 1 1 0 {t:.6f} {p:.6f} {tilt:.6f}\n{pattern}" for t, p, tilt in np.degrees(waves)]
-        return _read_fields(self._run(["PT -1", *cards]), len(waves), theta, phi)
+        sources = [f"EX 0 {port + 1} 1 0 1 0\n{pattern}" for port in ports]
+        lights = [f"EX 1 1 1 0 {t:.6f} {p:.6f} {tilt:.6f}\n{pattern}" for t, p, tilt in np.degrees(waves)]
+        output = self._run([*sources, "PT -1", *lights])
+        rows = _read_tables(output, "CURRENTS AND LOCATION", len(ports), len(self.wires))
+        return rows[..., 0] + 1j * rows[..., 1], _read_fields(output, len(ports) + len(waves), theta, phi)
 
     def deck(self, requests: Iterable[str] = ()) -> str:
         """Return the NEC-2 input: the model, then the `requests` cards."""
