@@ -42,6 +42,23 @@ parameters:
   label: Patience (s)
   dtype: real
   default: '5'
+- id: speed
+  label: Speed (× real time)
+  dtype: real
+  default: '1'
+  hide: part
+- id: profile
+  label: Radio profile
+  dtype: string
+  default: ''
+  options: ['', b210, x310]
+  option_labels: [None, B210, X310]
+- id: impairments
+  label: Other impairments
+  dtype: raw
+  default: '{}'
+  category: Impairments
+  hide: part
 - id: ppm
   label: Clock error (± ppm)
   dtype: real
@@ -96,9 +113,9 @@ value: ${ 'air' }
 asserts:
 - ${ scenario.users == frame.users }
 - ${ 2 <= samples_per_symbol <= 64 }
-- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and frame.turnaround >= 96 }
+- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 }
 - ${ 0 < amplitude <= 1 }
-- ${ patience_s >= 0 }
+- ${ patience_s >= 0 and speed > 0 }
 
 templates:
   imports: from gnuradio import pixris
@@ -112,6 +129,9 @@ templates:
         seed=${seed},
         amplitude=${amplitude},
         patience_s=${patience_s},
+        speed=${speed},
+        profile=${profile},
+        **(dict(overflows_per_s=${overflows_per_s}) | ({} if ${profile} else dict(
         ppm=${ppm},
         delay_symbols=${delay_symbols},
         linewidth_hz=${linewidth_hz},
@@ -119,7 +139,7 @@ templates:
         dc=${dc},
         chain_db=${chain_db},
         adc_bits=${adc_bits},
-        overflows_per_s=${overflows_per_s},
+        )) | ${impairments}),
     )
 
 documentation: |
@@ -129,5 +149,9 @@ documentation: |
   The radios' clock never runs faster than real time. It stops, for the patience at most, while a
   burst or a state that is due has not come. With a patience of 0 it never stops, and what is late is
   lost.
+
+  A profile (b210 or x310) adds that radio's delays, skew, IQ imbalance and more, and replaces the
+  impairments listed here, except the overflows. Other impairments is a dictionary that overrides both,
+  such as {'delay_s': 1e-3, 'skew_samples': 3}; docs/standin.md lists them.
 
 file_format: 1

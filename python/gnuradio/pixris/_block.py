@@ -13,14 +13,13 @@ from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.scenario import Scenario
 
+from ._lifetime import RUNNING, drop_stale_input, keep_with_flowgraph
 from ._native import keep_thread_state, release_thread_state, use_one_blas_thread, view
 from .pdu import Message, make_pdu, read_pdu
 
 MAX_BACKLOG = 256
 
 _LOG = logging.getLogger("gnuradio.pixris")
-# GNU Radio holds no reference to a Python block, and crashes if one is collected while it is connected.
-_ALIVE: list["Block"] = []
 
 
 def symbols(width: int) -> Any:
@@ -41,6 +40,8 @@ def check_users(scenario: Scenario, frame: Frame) -> None:
 class Block(gr.basic_block):
     """A block whose `faults` count, by kind, everything it refused, dropped or missed."""
 
+    _drops_stale_input = True
+
     def __init__(
         self, name: str, inputs: Any = (), outputs: Sequence[Any] = (), sends: Sequence[str] = ()
     ) -> None:
@@ -49,16 +50,30 @@ class Block(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in sends:
             self.message_port_register_out(pmt.intern(port))
-        _ALIVE.append(self)
+        self._has_run = False
+
+    def to_basic_block(self) -> Any:
+        keep_with_flowgraph(self)
+        return super().to_basic_block()
 
     def start(self) -> bool:
         keep_thread_state()
         use_one_blas_thread()
+        RUNNING.add(self)
+        if self._has_run:
+            if self._drops_stale_input:
+                drop_stale_input(self)
+            self._restart()
+        self._has_run = True
         return True
 
     def stop(self) -> bool:
         release_thread_state()
+        RUNNING.discard(self)
         return True
+
+    def _restart(self) -> None:
+        """Forget what was under way in the streams: after `unlock` or a new `start` they count from 0."""
 
     def handle_general_work(self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]) -> int:
         """As GNU Radio's own, with cheaper views of the buffers."""

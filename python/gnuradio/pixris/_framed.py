@@ -37,6 +37,9 @@ class FramedBlock(Block):
         self._block = 0
         self._position = length
 
+    def _restart(self) -> None:
+        self._position = self._length
+
     def _process(self, block: int, position: int, given: np.ndarray, out: np.ndarray) -> int:
         """Handle the first items of `given`, which start `position` into the block. Return how many."""
         raise NotImplementedError
@@ -56,6 +59,8 @@ class FramedBlock(Block):
             self._position += count
         else:
             out[:count] = 0
+            text = "dropped symbols that follow no pixris_block tag; do the blocks before this one pass tags?"
+            self._fault("untagged", text, count)
         if output_items:
             for tag in self.get_tags_in_window(0, 0, count):
                 self.add_item_tag(0, tag.offset, tag.key, tag.value, tag.srcid)

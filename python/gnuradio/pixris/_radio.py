@@ -8,15 +8,20 @@ from typing import Any
 import numpy as np
 import pmt
 
+from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.link.bursts import Transmission
 
 from ._block import Block
+from ._lifetime import stale_output
+from .pdu import Message
 
 RX_TIME, RX_RATE, TX_TIME = pmt.intern("rx_time"), pmt.intern("rx_rate"), pmt.intern("tx_time")
 LENGTH_TAG = pmt.intern("packet_len")
 ASYNC_KEY, EVENT_KEY = pmt.intern("uhd_async_msg"), pmt.intern("event_code")
 MAX_BURSTS = 8
+RATE_TOLERANCE = 1e-5
+"""Of a radio's true rate. The other end follows it as it would a clock's error."""
 MAX_BATCH = 2048
 """Samples that a block may let gather: well under half of a stream's buffer."""
 
@@ -42,19 +47,25 @@ def sample_to_time(sample: int, sample_rate: float) -> Any:
 class TimedInput(Block):
     """Hands `_receive` the samples of a USRP source, with their numbers on the radio's clock.
 
-    An output, if there is one, carries whatever was given to `_emit`.
+    An output, if there is one, carries whatever was given to `_emit`. `_sample_rate` follows the rate that
+    the radio reports, which is seldom quite the one asked for.
     """
 
     def __init__(
         self, name: str, channels: int, sample_rate: float, output: Any = None, sends: Sequence[str] = ()
     ) -> None:
         super().__init__(name, [np.complex64] * channels, [] if output is None else [output], sends)
-        self._sample_rate = sample_rate
+        self._sample_rate = self._nominal_rate = sample_rate
         self._next_sample: int | None = None
         self._rate_is_right = True
         self._unsent: deque[np.ndarray] = deque()
         self._emitted = 0
         self._tags: deque[tuple[int, Any, Any]] = deque()
+
+    def _restart(self) -> None:
+        self._next_sample, self._emitted = None, 0
+        self._unsent.clear()
+        self._tags.clear()
 
     def _receive(self, first_sample: int, samples: np.ndarray) -> None:
         """Handle samples [n, channels] that have no gap."""
@@ -94,7 +105,8 @@ class TimedInput(Block):
 
     def _take(self, input_items: list[np.ndarray]) -> None:
         count, first = min(map(len, input_items)), self.nitems_read(0)
-        for tag in self.get_tags_in_window(0, 0, count):
+        # The rate must be known before a time is turned into samples.
+        for tag in sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: pmt.eq(tag.key, RX_TIME)):
             if tag.offset > first and pmt.eq(tag.key, RX_TIME):
                 count = min(count, tag.offset - first)
             elif tag.offset == first:
@@ -110,10 +122,12 @@ class TimedInput(Block):
     def _read_tag(self, tag: Any) -> None:
         if pmt.eq(tag.key, RX_RATE) and pmt.is_real(tag.value):
             rate = pmt.to_double(tag.value)
-            self._rate_is_right = abs(rate / self._sample_rate - 1) < 1e-7
-            if not self._rate_is_right:
+            self._rate_is_right = abs(rate / self._nominal_rate - 1) < RATE_TOLERANCE
+            if self._rate_is_right:
+                self._sample_rate = rate
+            else:
                 text = (
-                    f"the radio gives {rate:.3f} S/s, not {self._sample_rate:.3f}; set its master clock rate"
+                    f"the radio gives {rate:.3f} S/s, not {self._nominal_rate:.3f}; set its master clock rate"
                 )
                 self._fault("wrong_rate", text)
         elif pmt.eq(tag.key, RX_TIME):
@@ -134,10 +148,25 @@ class BurstOutput(Block):
 
     def __init__(self, name: str, channels: int, sample_rate: float, inputs: Any = ()) -> None:
         super().__init__(name, inputs, [np.complex64] * channels)
-        self._sample_rate = sample_rate
+        self._sample_rate = self._nominal_rate = sample_rate
+        self._stale_items = 0
         self._bursts: deque[Transmission] = deque()
         self._written = 0
         self._listen_raw("async_msgs", self._on_async)
+
+    def _restart(self) -> None:
+        self._bursts.clear()
+        self._written, self._stale_items = 0, stale_output(self)
+
+    def add_item_tag(self, port: int, offset: int, *fields: Any) -> None:
+        """The sink counts from the stale items that `unlock` left in its buffer, so the tags must too."""
+        self.gateway.add_item_tag(port, offset + self._stale_items, *fields)
+
+    def _follow_rate(self, message: Message) -> None:
+        """Keep time at the radio's true rate, which only the receiving side is told."""
+        rate, slack = message.meta.get("sample_rate", self._sample_rate), RATE_TOLERANCE * self._nominal_rate
+        check_number("sample_rate", rate, self._nominal_rate - slack, self._nominal_rate + slack)
+        self._sample_rate = rate
 
     def _queue(self, burst: Transmission) -> None:
         if len(self._bursts) == MAX_BURSTS:

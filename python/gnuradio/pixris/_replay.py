@@ -45,6 +45,9 @@ class ReplayBlock(Block):
         if not recording.is_complete:
             self._fault("cut_off", f"{recording.name} was cut off after {len(recording.blocks)} whole blocks")
 
+    def _restart(self) -> None:
+        self._unsent, self._tags, self._awaited = self._unsent[:0], [], None
+
     def _tags_of(self, block: RecordedBlock) -> list[tuple[int, Any, Any]]:
         """The block's tags as (position, key, value)."""
         raise NotImplementedError

@@ -38,7 +38,14 @@ class beacon_receiver(TimedInput):
         for found in self._terminal.feed(first_sample, samples[:, 0]):
             if isinstance(found, Timing):
                 meta = {"delay": found.delay, "offset_hz": found.frequency * self._symbol_rate}
-                self._send("timing", [], block=found.block, sample=found.origin, **meta)
+                self._send(
+                    "timing",
+                    [],
+                    block=found.block,
+                    sample=found.origin,
+                    sample_rate=self._sample_rate,
+                    **meta,
+                )
             else:
                 self._emit(found.symbols, [(0, BLOCK_TAG, pmt.from_uint64(found.block))])
         self._count(self._terminal.events, _EVENTS)

@@ -15,6 +15,8 @@ from ._block import Block
 from ._framed import BLOCK_TAG
 from .pdu import Message
 
+_RESTART_PAUSE_S = 0.5
+
 
 class frame_scheduler(Block):
     """Emits one tagged byte a symbol, 1 during pilots, and each block's sounding states [B, N].
@@ -53,6 +55,11 @@ class frame_scheduler(Block):
         self._is_driven = False
         self._listen("advance", self._on_advance)
         self.set_blkd_input_timer_value(int(np.clip(min(wait_s, period_s or wait_s) * 100, 1, 100)))
+
+    def _restart(self) -> None:
+        # The block that was under way will not finish. The pause lets its last messages go first.
+        self._unsent, self._is_driven = self._marks[:0], False
+        self._deadline = min(self._deadline, time.monotonic() + _RESTART_PAUSE_S)
 
     def _on_advance(self, message: Message) -> None:
         self._is_driven = True

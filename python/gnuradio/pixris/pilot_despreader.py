@@ -5,6 +5,7 @@ import pmt
 
 from pixris.checks import check_number
 from pixris.link import Frame
+from pixris.link.alignment import shift_text
 from pixris.link.despreader import Despreader, Measurement
 from pixris.scenario import Scenario
 
@@ -27,6 +28,10 @@ class pilot_despreader(FramedBlock):
         self._frame = frame
         self._despreader = Despreader(frame, scenario.antenna_count, noise_power or None)
         self._follows_tags = not noise_power
+        self._invalid_until = self._blocks_seen = 0
+
+    def _restart(self) -> None:
+        super()._restart()
         self._invalid_until = 0
 
     def _process(self, block: int, position: int, given: np.ndarray, out: np.ndarray) -> int:
@@ -42,7 +47,15 @@ class pilot_despreader(FramedBlock):
                 self._despreader.use_noise_power(pmt.to_double(tag.value))
         for measurement in self._despreader.feed(block, position, received):
             self._publish(measurement)
+        if position < self._frame.slots[-1].stop <= position + len(given):
+            self._check_alignment()
         return len(given)
+
+    def _check_alignment(self) -> None:
+        # A shift lasts, so a few blocks are enough to find it.
+        self._blocks_seen += 1
+        if (self._blocks_seen < 4 or self._blocks_seen % 32 == 0) and (shift := self._despreader.shift()):
+            self._fault("misaligned", shift_text(shift))
 
     def _publish(self, measurement: Measurement) -> None:
         block, slots, y, noise_power, repeats, is_confirmation = measurement

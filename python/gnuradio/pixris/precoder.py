@@ -77,6 +77,9 @@ class precoder(Block):
         assert self.sender is not None
         self.sender.feedback(message.integer("user"), message.array(None).tobytes())
 
+    def _restart(self) -> None:
+        self._unsent = self._unsent[:0]
+
     def _on_prediction(self, message: Message) -> None:
         channel, error_power = message.array(*self._shape), np.zeros(self._shape[1])
         if "error_power" in message.meta:

@@ -51,10 +51,15 @@ class radio_transmitter(BurstOutput):
         self._listen("beacon", self._on_beacon)
         self._listen("calibration", self._on_calibration)
 
+    def _restart(self) -> None:
+        super()._restart()
+        self._block = None
+
     def _on_calibration(self, message: Message) -> None:
         self._ratios = check_ratios(message.array(None), len(self._ratios))
 
     def _on_beacon(self, message: Message) -> None:
+        self._follow_rate(message)
         self._newest_beacon = block = message.integer("next")
         opening = opening_symbols(self._frame, block, len(self._ratios), self._calibration_level)
         self._transmit(block, self._frame.beacon_start, opening)

@@ -28,6 +28,10 @@ class raw_replay_source(ReplayBlock):
         self._frequency_hz = float(scenario.frequency_hz)
         self._expected: int | None = None
 
+    def _restart(self) -> None:
+        super()._restart()
+        self._expected = None
+
     def _tags_of(self, block: RecordedBlock) -> list[tuple[int, Any, Any]]:
         tags, position = [], 0
         for first, samples in self.recording.runs(block):

@@ -7,12 +7,12 @@ import pmt
 
 from pixris.channel import Drop
 from pixris.checks import check_number
-from pixris.control.held_state import HeldState
 from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.link.frame import Slot
 from pixris.link.noise import block_noise
 from pixris.scenario import Scenario
+from pixris.standin.surface import BAD_STATE, SimulatedSurface
 
 from ._block import check_users, rows, symbols
 from ._framed import INVALID_TAG, FramedBlock
@@ -50,10 +50,8 @@ class simulated_channel(FramedBlock):
         self._slots = (self._slots[0]._replace(start=0), *self._slots[1:])
         self._starts = [slot.start for slot in self._slots]
         self._drop = Drop(scenario, seed)
-        self._endpoint, self._timeout_s = surface_endpoint, timeout_s
         self.set_snr_db(scenario.snr_db if snr_db is None else snr_db)
-        self._state = np.zeros(scenario.element_count, int)
-        self._surface: HeldState | None = HeldState(surface_endpoint, timeout_s)
+        self._surface = SimulatedSurface(scenario, surface_endpoint, timeout_s)
 
     def set_snr_db(self, snr_db: float) -> None:
         """Change the SNR from the next block on."""
@@ -61,9 +59,7 @@ class simulated_channel(FramedBlock):
         self._gain = 10 ** ((snr_db - self._scenario.snr_db) / 20)
 
     def stop(self) -> bool:
-        if self._surface is not None:
-            self._surface.close()
-            self._surface = None
+        self._surface.close()
         return super().stop()
 
     def _process(self, block: int, position: int, given: np.ndarray, out: np.ndarray) -> int:
@@ -76,12 +72,11 @@ class simulated_channel(FramedBlock):
             index = bisect_right(self._starts, at) - 1
             slot = self._slots[index]
             if at == slot.start:
-                self._surface = self._surface or HeldState(self._endpoint, self._timeout_s)
                 # What is done must leave before any wait: the chosen state is computed from it.
-                outcome = self._surface.poll(block, slot.label, may_wait=at == position)
-                if outcome is None:
+                is_due = self._surface.reach(block, slot.label, may_wait=at == position)
+                if is_due is None:
                     break
-                self._switch(block, slot, self.nitems_written(0) + at - position, *outcome)
+                self._switch(block, slot, self.nitems_written(0) + at - position, is_due)
             until = min([stop, *self._starts[index + 1 : index + 2]])
             run = slice(at - position, until - position)
             # Unlike BLAS, einsum rounds the same way for every length of run.
@@ -89,21 +84,14 @@ class simulated_channel(FramedBlock):
             at = until
         return at - position
 
-    def _switch(
-        self, block: int, slot: Slot, offset: int, held: tuple[int, ...] | None, is_due: bool
-    ) -> None:
-        if held is not None:
-            if len(held) == len(self._state) and max(held) < self._scenario.state_count:
-                self._state = np.array(held)
-            else:
-                is_due = False
-                self._fault("bad_state", f"block {block}: the latched state does not fit this surface")
+    def _switch(self, block: int, slot: Slot, offset: int, is_due: bool) -> None:
+        self._fault_total("bad_state", BAD_STATE, self._surface.bad_states)
         is_sounding = slot.label < self._frame.chosen_label
         if not is_due:
             self._fault("missed_state", f"block {block}, slot {slot.label}: the surface did not switch")
             if is_sounding:
                 self.add_item_tag(0, offset, INVALID_TAG, pmt.from_uint64(slot.stop - slot.start))
-        channel = self._block_gain * self._channel.of(self._state)
+        channel = self._block_gain * self._channel.of(self._surface.state)
         if is_sounding:
             channel = channel * self._drop.ramp(block, slot.label)
             burst = self._drop.interference(block, slot.label, slot.stop - slot.start)
@@ -111,4 +99,4 @@ class simulated_channel(FramedBlock):
                 self._noise[slot.start : slot.stop] += self._block_gain * burst
         self._matrix = channel.T if self._is_uplink else channel
         if not is_sounding:
-            self._send("truth", channel, block=block, states=self._state)
+            self._send("truth", channel, block=block, states=self._surface.state)

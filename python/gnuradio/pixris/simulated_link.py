@@ -8,8 +8,8 @@ import pmt
 
 from pixris.channel import Drop, channel_of
 from pixris.checks import check_number
-from pixris.control import SurfaceWatcher
 from pixris.scenario import Scenario
+from pixris.standin.surface import BAD_STATE, SimulatedSurface
 
 from ._block import Block
 from ._radio import RX_RATE, RX_TIME, sample_to_time
@@ -39,21 +39,24 @@ class simulated_link(Block):
         check_number("offset_hz", offset_hz, -sample_rate / 2, sample_rate / 2)
         check_number("overflows_per_s", overflows_per_s, 0, 100)
         super().__init__("simulated_link", [np.complex64], [np.complex64])
-        self._table = Drop(scenario, seed).table(0)[:, :, :1, :1]
-        self._channel = channel_of(self._table, np.zeros(scenario.element_count, int)).item()
+        self._room, self._surface = (
+            Drop(scenario, seed).channel(0),
+            SimulatedSurface(scenario, surface_endpoint),
+        )
+        self._state: np.ndarray | None = None
         self._rate, self._offset_hz, self._overflows_per_s = sample_rate, offset_hz, overflows_per_s
-        self._endpoint = surface_endpoint
-        self._watcher: SurfaceWatcher | None = SurfaceWatcher(surface_endpoint)
         self._rng = np.random.default_rng(seed)
         self._started_s: float | None = None
         self._sample, self._phase = 0, 0.0
         self._needs_tag, self._is_over = True, False
         self._listen_raw("stop", lambda message: setattr(self, "_is_over", True))
 
+    def start(self) -> bool:
+        self._needs_tag = True
+        return super().start()
+
     def stop(self) -> bool:
-        if self._watcher is not None:
-            self._watcher.close()
-            self._watcher = None
+        self._surface.close()
         return super().stop()
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -90,9 +93,8 @@ class simulated_link(Block):
         return max(now - self._sample, 1)
 
     def _follow_surface(self) -> None:
-        self._watcher = self._watcher or SurfaceWatcher(self._endpoint)
-        for latch in self._watcher.latches()[-1:]:
-            if len(latch.states) == len(self._table) and max(latch.states) < self._table.shape[1]:
-                self._channel = channel_of(self._table, np.array(latch.states)).item()
-            else:
-                self._fault("bad_state", "the latched state does not fit this surface")
+        self._surface.listen(self._sample)
+        self._fault_total("bad_state", BAD_STATE, self._surface.bad_states)
+        _, state = self._surface.runs(self._sample, self._sample + 1)[-1]
+        if state is not self._state:
+            self._state, self._channel = state, complex(channel_of(self._room, state)[0, 0])

@@ -6,7 +6,8 @@ from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.scenario import Scenario
 from pixris.standin.air import Air
-from pixris.standin.radio import Impairments, Radio
+from pixris.standin.impairments import impairments_of
+from pixris.standin.radio import Radio
 
 from ._block import check_users
 
@@ -22,16 +23,21 @@ def standin_air(
     seed: int = 0,
     amplitude: float = 0.2,
     patience_s: float = 5.0,
+    profile: str | None = None,
+    speed: float = 1.0,
     **impairments: Any,
 ) -> Air:
     """Make the air that stand-in sources and sinks of this process find by `name`.
 
     The base station's source drives its clock. That stops, for `patience_s` at most, whenever a burst or a
-    state is due and has not come; with 0 it runs in real time. docs/radio.md lists the `impairments`.
+    state is due and has not come; with 0 it never stops. It runs at `speed` times real time at most.
+    `profile` is "b210" or "x310", and docs/standin.md lists the `impairments` that change it.
     """
     check_users(scenario, frame)
-    limits = Impairments(**impairments)
-    air = Air(scenario, frame, surface_endpoint, samples_per_symbol, seed, amplitude, patience_s, limits)
+    limits = impairments_of(profile, **impairments)
+    air = Air(
+        scenario, frame, surface_endpoint, samples_per_symbol, seed, amplitude, patience_s, limits, speed
+    )
     if name in _AIRS:
         _AIRS[name].close()
     _AIRS[name] = air

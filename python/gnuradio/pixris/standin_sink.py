@@ -13,6 +13,8 @@ from ._radio import ASYNC_KEY, EVENT_KEY, LENGTH_TAG, TX_TIME, sample_to_time, t
 from .standin_air import find_radio
 
 MAX_BURST = 2**24
+LAYOUT_TAG = pmt.intern("pixris_layout")
+"""On a block's opening burst: the arguments of `Frame.varied`, which tell a patient clock what to await."""
 
 
 class standin_sink(Block):
@@ -21,6 +23,9 @@ class standin_sink(Block):
     A late burst is a `time_error` on `async_msgs`, and one that is not whole by its time an `underflow`.
     Samples outside a burst and bursts without a proper `tx_time` are dropped and counted.
     """
+
+    # As in a USRP sink, what was in its buffers when the flowgraph was locked is still there.
+    _drops_stale_input = False
 
     def __init__(self, channels: int = 1, user: int = -1, air: str = "air") -> None:
         self._air, self._radio = find_radio(air, user, channels)
@@ -41,6 +46,9 @@ class standin_sink(Block):
         if str(LENGTH_TAG) in tags:
             try:
                 self._begin(tags[str(LENGTH_TAG)], tags.get(str(TX_TIME), pmt.PMT_NIL))
+                if self._burst is not None and pmt.is_s32vector(tags.get(str(LAYOUT_TAG), pmt.PMT_NIL)):
+                    layout = pmt.s32vector_elements(tags[str(LAYOUT_TAG)])
+                    self._air.patience.note_layout(self._burst.first, layout[:5])
             except InputError as error:
                 self._fault("bad_burst", str(error))
         if self._burst is None:

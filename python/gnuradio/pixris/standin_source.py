@@ -5,6 +5,8 @@ import time
 import numpy as np
 import pmt
 
+from pixris.standin.surface import BAD_STATE
+
 from ._block import Block
 from ._radio import ASYNC_KEY, RX_RATE, RX_TIME, sample_to_time
 from .standin_air import find_radio
@@ -27,6 +29,9 @@ class standin_source(Block):
         self.set_blkd_input_timer_value(1)
 
     def start(self) -> bool:
+        if self._next_sample is not None:
+            self._air.restart(self._radio)
+        self._next_sample = None
         self._radio.is_listening = True
         return super().start()
 
@@ -37,6 +42,7 @@ class standin_source(Block):
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if self._drives_clock and not self._radio.backlog:
             self._air.step()
+            self._fault_total("bad_state", BAD_STATE, self._air.surface.bad_states)
         piece = self._radio.take(min(map(len, output_items)), 0 if self._drives_clock else 0.05)
         if piece is None:
             return 0

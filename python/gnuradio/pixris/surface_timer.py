@@ -95,7 +95,7 @@ class surface_timer(TimedInput):
             if self._announced is None:
                 self._first_announced = block
             self._announced = block
-            self._send("advance", [], block=block - 1, next=block)
+            self._send("advance", [], block=block - 1, next=block, sample_rate=self._sample_rate)
 
     def _update(self, now: float, is_fresh: bool) -> None:
         rate, latest = self._frame.symbol_rate, now
@@ -110,7 +110,11 @@ class surface_timer(TimedInput):
             self._send("checked", switch.states, block=switch.block, slot=switch.slot, status=status)
 
     def _release(self, run: list[Switch]) -> None:
-        times = [switch.start / self._frame.symbol_rate for switch in run] if self._timer.is_timed else None
+        times = (
+            [switch.start * self._step / self._sample_rate for switch in run]
+            if self._timer.is_timed
+            else None
+        )
         self._send(
             "due", [switch.states for switch in run], block=run[0].block, slot=run[0].slot, times=times
         )

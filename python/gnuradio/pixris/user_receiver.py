@@ -6,7 +6,8 @@ import pmt
 from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.link import Frame
-from pixris.link.downlink import receive
+from pixris.link.alignment import burst_shift, shift_text
+from pixris.link.downlink import downlink_burst, receive
 from pixris.packets.burst import MAX_LENGTH, MIN_LENGTH, layout_for
 
 from ._block import rows, symbols
@@ -68,6 +69,11 @@ class user_receiver(FramedBlock):
             self._decode(block)
         return len(given)
 
+    def _check_alignment(self, frame: Frame) -> None:
+        sent = downlink_burst(frame).symbols[self._users]
+        if shift := max(map(burst_shift, self._received.T, sent), key=abs):
+            self._fault("misaligned", shift_text(shift))
+
     def _decode(self, block: int) -> None:
         if self._data is not None:
             self._data.receive(block, self._received.T)
@@ -77,6 +83,8 @@ class user_receiver(FramedBlock):
             self._fault("bad_burst", f"block {block}: the burst holds NaN or infinite samples")
             return
         reception = receive(self._received.T, self._frame, self._users)
+        if reception.sinr.max() < 0.1:
+            self._check_alignment(self._frame)
         self._send("bits", reception.bits, block=block, users=self._users)
         self._send(
             "report",

@@ -27,6 +27,7 @@ class user_transmitter(BurstOutput):
         self._listen("timing", self._on_timing)
 
     def _on_timing(self, message: Message) -> None:
+        self._follow_rate(message)
         delay, offset_hz = message.meta.get("delay", 0.0), message.meta.get("offset_hz", 0.0)
         check_number("delay", delay, -1e6, 1e6)
         check_number("offset_hz", offset_hz, -self._symbol_rate, self._symbol_rate)

@@ -14,7 +14,7 @@ class HeldState:
     """Waits for each state that is due. If it does not come, the surface keeps the one it had."""
 
     def __init__(self, endpoint: str, timeout_s: float) -> None:
-        self._watcher = SurfaceWatcher(endpoint)
+        self.watcher = SurfaceWatcher(endpoint)
         self._timeout_s = timeout_s
         self._missed_block: int | None = None
         self._down_since: tuple[int, int] | None = None
@@ -29,18 +29,18 @@ class HeldState:
         if self._asked_at is None:
             self._asked_at = now
         left_s = self._asked_at + self._patience_s(block) - now
-        state = self._watcher.wait_for(block, slot, min(left_s, _SLICE_S) if may_wait else 0)
-        if self._down_since is not None and self._watcher.has_passed(*self._down_since):
+        state = self.watcher.wait_for(block, slot, min(left_s, _SLICE_S) if may_wait else 0)
+        if self._down_since is not None and self.watcher.has_passed(*self._down_since):
             self._down_since = None  # Even a state that came too late shows that the link is back.
         is_early = now < self._asked_at + self._patience_s(block)
-        if state is None and is_early and not self._watcher.has_passed(block, slot):
+        if state is None and is_early and not self.watcher.has_passed(block, slot):
             return None
         self._asked_at = None
         if state is not None:
             self._missed_block = None
             return state, True
         self._missed_block, self._down_since = block, self._down_since or (block, slot)
-        return self._watcher.held_at(block, slot), False
+        return self.watcher.held_at(block, slot), False
 
     def _patience_s(self, block: int) -> float:
         if self._missed_block == block:
@@ -48,4 +48,4 @@ class HeldState:
         return self._timeout_s * (1 if self._down_since is None else _IMPATIENCE)
 
     def close(self) -> None:
-        self._watcher.close()
+        self.watcher.close()

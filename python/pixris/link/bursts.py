@@ -22,10 +22,17 @@ class Transmission(NamedTuple):
     samples: np.ndarray
 
 
+def add_burst(samples: np.ndarray, first: int, burst: Transmission) -> None:
+    """Add to `samples` [channels, n], which begin at sample number `first`, the burst's part within them."""
+    part = burst.samples[:, max(first - burst.first, 0) : max(first + samples.shape[1] - burst.first, 0)]
+    samples[:, max(burst.first - first, 0) :][:, : part.shape[1]] += part
+
+
 def check_radio_frame(frame: Frame, samples_per_symbol: int) -> None:
     """Refuse a frame that lacks what separate radios need."""
     check_number("samples_per_symbol", samples_per_symbol, 2, 64, whole=True)
-    for name, least in {"beacon": 64, "ranging": 32, "guard": 3, "turnaround": 96}.items():
+    turnaround = PAUSE if frame.announcement else 96
+    for name, least in {"beacon": 64, "ranging": 32, "guard": 3, "turnaround": turnaround}.items():
         if getattr(frame, name) < least:
             raise InputError(f"a frame for radios needs {name} of at least {least} symbols")
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pixris.link.alignment import pilot_shift
 from pixris.link.frame import Frame, Slot
 from pixris.link.pilots import despread, scatter_power
 
@@ -49,6 +50,10 @@ class Despreader:
         phases = filter(None, (self._frame.slots[:count], self._frame.slots[count:]))
         end = position + len(symbols)
         return [self._measure(block, slots) for slots in phases if position < slots[-1].stop <= end]
+
+    def shift(self) -> int:
+        """By how many symbols the pilots of the block that was just completed are late."""
+        return pilot_shift(self._received, self._frame)
 
     def _measure(self, block: int, slots: tuple[Slot, ...]) -> Measurement:
         pilots = np.stack([self._received[slot.pilots : slot.stop] for slot in slots])

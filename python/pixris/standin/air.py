@@ -1,4 +1,4 @@
-"""The room between the stand-in radios, advanced in short steps of the base station's clock."""
+"""The room between the stand-in radios, advanced in steps of the base station's clock."""
 
 import time
 
@@ -6,23 +6,27 @@ import numpy as np
 
 from pixris.channel import Drop, channel_of
 from pixris.checks import check_number
-from pixris.link.bursts import check_radio_frame
+from pixris.link.bursts import Transmission, add_burst, check_radio_frame
 from pixris.link.frame import Frame
-from pixris.link.samples import SampleWindow
 from pixris.scenario import Scenario
-from pixris.standin.patience import Patience
-from pixris.standin.radio import INTERPOLATION_REACH as REACH
-from pixris.standin.radio import Impairments, Radio, UserRadio, interpolate
-from pixris.standin.surface import TimedSurface
+from pixris.standin.impairments import Impairments
+from pixris.standin.patience import SHORT_STEP_S, Patience
+from pixris.standin.radio import RESTART_S, Radio, UserRadio
+from pixris.standin.signals import MAX_STEP
+from pixris.standin.surface import SimulatedSurface
 
-STEP_S = 0.002
-"""No longer than the surface timer's default latency, which it stands for."""
 COUPLING_SNR_DB = 48.0
 """Of a symbol of power 1 from a neighbouring antenna of the base station."""
+INTERFERENCE_S = 0.002
+_MAX_SLIP = 0.03  # samples that a user's clock may gain within one step
+_MAX_BEHIND_S = 1.0
 
 
 class Air:
-    """A base station and K users around one drop. A symbol sent at `amplitude` has the scenario's SNR."""
+    """A base station and K users around one drop. A symbol sent at `amplitude` has the scenario's SNR.
+
+    Of the frame, the room and the radios know only the period, at which the channel may change.
+    """
 
     def __init__(
         self,
@@ -34,12 +38,14 @@ class Air:
         amplitude: float,
         patience_s: float,
         impairments: Impairments,
+        speed: float = 1.0,
     ) -> None:
         check_radio_frame(frame, samples_per_symbol)
         check_number("amplitude", amplitude, 1e-6, 1)
         check_number("patience_s", patience_s, 0, 3600)
-        self._drop = Drop(scenario, seed)
-        self.sample_rate = frame.symbol_rate * samples_per_symbol
+        check_number("speed", speed, 1e-3, 1e6)
+        self.drop = Drop(scenario, seed)
+        self.sample_rate = frame.symbol_rate * samples_per_symbol * (1 + impairments.rate_error)
         self.frequency_hz, self.is_patient = scenario.frequency_hz, patience_s > 0
         self.period = frame.length * samples_per_symbol
         rng = np.random.default_rng([seed, 0, 6])
@@ -48,66 +54,120 @@ class Air:
             UserRadio(self.sample_rate, self.period, samples_per_symbol, impairments, rng)
             for _ in range(scenario.users)
         ]
-        self._surface = TimedSurface(scenario, surface_endpoint, self.sample_rate, rng)
-        self._patience = Patience(frame, samples_per_symbol, patience_s, self.base, self.users, self._surface)
         self._gain = 1 / (amplitude * np.sqrt(samples_per_symbol))
-        self._coupling = self._gain * _coupling(scenario.antenna_count, rng)
-        self._downlink = SampleWindow(scenario.users, 4 * round(STEP_S * self.sample_rate) + 8 * REACH, 0)
-        self._earliest_step = 0.0
+        self._coupling = (self._gain * _coupling(scenario.antenna_count, rng)).astype(np.complex64)
+        self.surface = SimulatedSurface(scenario, surface_endpoint)
+        self.surface.keep_time(self.sample_rate, impairments.command_depth, rng)
+        self.patience = Patience(frame, samples_per_symbol, patience_s, self.base, self.users, self.surface)
+        self._impair(impairments)
+        self._speed = speed
+        self._earliest_step: float | None = None
+        self._block = -1
         self.now = 0
 
+    def _impair(self, impairments: Impairments) -> None:
+        if impairments.carrier_offset_hz:
+            for index, user in enumerate(self.users):
+                user.error = (-1) ** index * impairments.carrier_offset_hz / self.frequency_hz
+        if impairments.mirrored:
+            radio = self.base if impairments.mirrored.startswith("base") else self.users[0]
+            (radio.mirrors_transmit if impairments.mirrored.endswith("tx") else radio.mirrors_receive)[-1] = (
+                True
+            )
+        self._phase_step_deg = impairments.phase_step_deg
+        self._phase_step_at = impairments.phase_step_at_s * self.sample_rate
+
+    def restart(self, radio: Radio) -> None:
+        """Note that a radio's flowgraph was stopped and has started again."""
+        radio.restart()
+        self._earliest_step = None
+        self.patience.excuse(self.now + round(RESTART_S * self.sample_rate) + self.period)
+
     def step(self) -> bool:
-        """Advance by STEP_S or less, never faster than real time. False while something is awaited."""
-        time.sleep(max(self._earliest_step - time.monotonic(), 0))
-        self._surface.listen(self.now)
-        if self.now % self.period == 0:
-            self._table = self._gain * self._drop.table(self.now // self.period)
-        block_end = (self.now // self.period + 1) * self.period
-        stop = min(self.now + round(STEP_S * self.sample_rate), block_end, self._patience.limit(self.now))
-        duration_s = (stop - self.now) / self.sample_rate or STEP_S
-        self._earliest_step = max(self._earliest_step + duration_s, time.monotonic())
-        if stop == self.now:
-            return False
-        self._propagate(self.now, stop)
-        self.now = stop
-        return True
+        """Advance a little, never faster than `speed` times real time. False while something is awaited."""
+        self._keep_pace()
+        self.surface.listen(self.now)
+        stop = self.patience.limit(self.now)
+        before = self.now
+        self.advance(stop)
+        duration_s = (stop - before) / self.sample_rate / self._speed or SHORT_STEP_S
+        self._earliest_step = (self._earliest_step or time.monotonic()) + duration_s
+        return stop > before
+
+    def _keep_pace(self) -> None:
+        """A patient clock gives up the time that it lost. A real one catches up, or else loses samples."""
+        self._earliest_step = self._earliest_step or time.monotonic()
+        behind_s = time.monotonic() - self._earliest_step
+        if behind_s < 0:
+            time.sleep(-behind_s)
+        elif self.is_patient or behind_s > _MAX_BEHIND_S:
+            self._earliest_step += behind_s
+            self.now += 0 if self.is_patient else round(behind_s * self.sample_rate)
+
+    def advance(self, stop: int) -> None:
+        """Carry everything that is sent up to sample `stop`, at once."""
+        longest = int(min(MAX_STEP, _MAX_SLIP / max(1e-9, *(abs(user.error) for user in self.users))))
+        while self.now < stop:
+            if self.now // self.period != self._block:
+                self._block = self.now // self.period
+                self._channel = self.drop.channel(self._block)
+                self._state: np.ndarray | None = None
+                self._interference = self._draw_interference(self._block)
+            if self.now >= self._phase_step_at:
+                self.base.step_phase(-1, self._phase_step_deg)
+                self._phase_step_at = np.inf
+            until = min(stop, self.now + longest, (self._block + 1) * self.period)
+            self._propagate(self.now, until)
+            self.now = until
 
     def _propagate(self, start: int, stop: int) -> None:
         count = stop - start
-        cycles = (
-            self.frequency_hz / self.sample_rate * np.outer([u.error for u in self.users], range(start, stop))
-        )
-        noise = np.stack([user.oscillator(count) for user in self.users]) - self.base.oscillator(count)
-        carriers = np.exp(1j * (2 * np.pi * cycles + noise)) * [[not user.is_blocked] for user in self.users]
-        uplink = carriers * np.stack([self._from_user(user, start, count) for user in self.users])
         sent = self.base.transmitted(start, stop)
-        heard = np.zeros((self.base.channels, count), complex) if sent is None else self._coupling @ sent
-        downlink = np.zeros_like(uplink)
-        for run, state in self._surface.runs(start, stop):
-            channel = channel_of(self._table, state)
-            heard[:, run] += channel @ uplink[:, run]
+        bursts = [user.transmitted(start, stop) for user in self.users]
+        heard = np.zeros((self.base.channels, count), np.complex64) if sent is None else self._coupling @ sent
+        downlink = np.zeros((len(self.users), count), np.complex64)
+        carriers = self._carriers(start, count)
+        senders = [user for user, burst in enumerate(bursts) if burst is not None]
+        if senders:
+            uplink = carriers[senders] * np.concatenate([burst for burst in bursts if burst is not None])
+        for run, state in self.surface.runs(start, stop):
+            if senders and uplink[:, run].any():
+                heard[:, run] += self._matrix(state)[:, senders] @ uplink[:, run]
             if sent is not None:
-                downlink[:, run] = channel.T @ sent[:, run]
+                downlink[:, run] = self._matrix(state).T @ sent[:, run]
+        for interference in self._interference:
+            add_burst(heard, start, interference)
         self.base.receive(start, heard)
-        self._downlink.write(start, downlink * carriers.conj())
-        for index, user in enumerate(self.users):
-            self._to_user(index, user, stop)
+        for user, signal in zip(self.users, downlink * carriers.conj(), strict=True):
+            user.receive(start, signal[None])
 
-    def _from_user(self, user: UserRadio, start: int, count: int) -> np.ndarray:
-        whole, fraction = divmod(user.clock(start) - user.transmit_delay, 1)
-        samples = user.transmitted(int(whole) - REACH + 1, int(whole) + count + REACH)
-        return np.zeros(count) if samples is None else interpolate(samples[0], fraction)
+    def _draw_interference(self, block: int) -> list[Transmission]:
+        """The scenario's bursts, at the base station, at times that know nothing of the slots."""
+        length = max(round(INTERFERENCE_S * self.sample_rate), 1)
+        hits = np.flatnonzero(self.drop.bursts(block, self.period // length)).tolist()
+        bursts = [(cell, self.drop.interference(block, cell, length)) for cell in hits]
+        return [Transmission(block * self.period + cell * length, b.T) for cell, b in bursts if b is not None]
 
-    def _to_user(self, index: int, user: UserRadio, stop: int) -> None:
-        whole, fraction = divmod(user.true_sample(user.next_sample), 1)
-        count = stop - int(whole) - REACH
-        if count > 0:
-            samples = self._downlink.read(int(whole) - REACH + 1, stop)[index]
-            user.receive(user.next_sample, interpolate(samples, fraction)[None])
-            user.next_sample += count
+    def _matrix(self, state: np.ndarray) -> np.ndarray:
+        """The channel [M, K] under a state, which mostly lasts for many steps."""
+        if state is not self._state:
+            self._state = state
+            self._held = (self._gain * channel_of(self._channel, state)).astype(np.complex64)
+        return self._held
+
+    def _carriers(self, start: int, count: int) -> np.ndarray:
+        """Each user's oscillator against the base station's, [K, count]; 0 for a user that is blocked."""
+        cycles = np.array([[self.frequency_hz / self.sample_rate * user.error] for user in self.users])
+        phases = (2 * np.pi * cycles).astype(np.float32) * np.arange(count, dtype=np.float32)
+        phases += (2 * np.pi * (cycles * start % 1)).astype(np.float32) - self.base.oscillator(count)
+        phases += [user.oscillator(count) for user in self.users]
+        carriers = np.empty(phases.shape, np.complex64)
+        carriers.real, carriers.imag = np.cos(phases), np.sin(phases)
+        carriers[[user.is_blocked for user in self.users]] = 0
+        return carriers
 
     def close(self) -> None:
-        self._surface.close()
+        self.surface.close()
 
 
 def _coupling(antennas: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,56 +1,29 @@
-"""One stand-in radio: its clock and oscillator, its chains, its converter and its timed bursts."""
+"""One stand-in radio: its clock, oscillator, chains, filters, converter and timed bursts."""
 
 import threading
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
-from pixris.checks import check_number
-from pixris.link.bursts import Transmission
-from pixris.link.noise import complex_noise
+from pixris.link.bursts import Transmission, add_burst
+from pixris.link.samples import SampleWindow
+from pixris.standin.impairments import Impairments
+from pixris.standin.signals import MAX_STEP, REACH, normals, resampled
 
 NOISE_RMS = 4e-3
 """The receiver's noise in full scale, as a researcher would set the gain."""
 OVERFLOW_S = 0.003
-INTERPOLATION_REACH = 8
+RESTART_S = 0.1
+"""A USRP source that is started again begins this much later."""
 MAX_QUEUED = 512
 
 
-@dataclass(frozen=True, kw_only=True)
-class Impairments:
-    """What is wrong with the radios. Each radio draws its own values within these limits.
-
-    `ppm` is a user's clock and carrier against the base station's. `delay_symbols` is how late or early its
-    transmitter is against its receiver. `linewidth_hz` gives a random walk of phase and `jitter_deg` white
-    phase noise. `dc` is in full scale. Chains differ by `chain_db` and by any phase, unless that is 0.
-    """
-
-    ppm: float = 2.0
-    delay_symbols: float = 0.5
-    linewidth_hz: float = 0.1
-    jitter_deg: float = 1.0
-    dc: float = 0.01
-    chain_db: float = 1.0
-    adc_bits: int = 12
-    overflows_per_s: float = 0.2
-
-    def __post_init__(self) -> None:
-        limits = {"ppm": 50, "delay_symbols": 8, "linewidth_hz": 1e4, "jitter_deg": 90, "dc": 0.5}
-        for name, limit in (limits | {"chain_db": 20, "overflows_per_s": 100}).items():
-            check_number(name, getattr(self, name), 0, limit)
-        check_number("adc_bits", self.adc_bits, 2, 24, whole=True)
-
-
-def interpolate(samples: np.ndarray, fraction: float) -> np.ndarray:
-    """The values `fraction` of a sample after each of samples[REACH − 1 : −REACH]."""
-    times = np.arange(1 - INTERPOLATION_REACH, INTERPOLATION_REACH + 1) - fraction
-    taps = np.sinc(times) * np.cos(np.pi * times / (2 * INTERPOLATION_REACH)) ** 2
-    return np.convolve(samples, taps[::-1], "valid")
-
-
 class Radio:
-    """`submit` and `take` may be called from any thread; the rest belongs to the air's."""
+    """A radio whose clock reads `clock(n)` at sample n of the air, which is the base station's time.
+
+    A sample leaves `transmit_delays` [C] samples after its timestamp, and is stamped `receive_delays` [C]
+    after it arrived. `submit` and `take` may be called from any thread; the rest belongs to the air's.
+    """
 
     def __init__(
         self, channels: int, sample_rate: float, impairments: Impairments, rng: np.random.Generator
@@ -59,11 +32,27 @@ class Radio:
             gains_db = impairments.chain_db * rng.uniform(-1, 1, (channels, 1))
             return 10 ** (gains_db / 20) * np.exp(2j * np.pi * rng.random((channels, 1)) * (gains_db != 0))
 
+        def phasors(level_db: float) -> np.ndarray:
+            return (10 ** (level_db / 20) * np.exp(2j * np.pi * own.random((channels, 1)))).astype("c8")
+
+        def delays() -> np.ndarray:
+            common = impairments.delay_s * sample_rate * own.uniform(0.8, 1)
+            skews = own.random(channels)
+            skews = impairments.skew_samples * (skews - skews.min()) / (np.ptp(skews) or 1)
+            return (common or impairments.filter_samples * own.uniform(1, 1.3)) + skews
+
         self.channels = channels
         self.transmit_chains, self.receive_chains = chains(), chains()
-        self._dc = impairments.dc * np.exp(2j * np.pi * rng.random((channels, 1)))
-        self._sample_rate, self._impairments, self._rng = sample_rate, impairments, rng
-        self._phase = 0.0
+        self._dc = (impairments.dc * np.exp(2j * np.pi * rng.random((channels, 1)))).astype(np.complex64)
+        self._rng = own = rng.spawn(1)[0]
+        self.transmit_delays, self.receive_delays = delays(), delays()
+        self._images = phasors(impairments.image_db), phasors(impairments.image_db)
+        self._leakage = phasors(impairments.leakage_db)
+        self.mirrors_transmit, self.mirrors_receive = np.zeros((2, channels), bool)
+        self._sample_rate, self._impairments = sample_rate, impairments
+        self.error = self._offset = self._phase = 0.0
+        self._heard = SampleWindow(channels, MAX_STEP + int(self.receive_delays.max()) + 4 * REACH, 0)
+        self._next_sample = 0
         self._changed = threading.Condition()
         self._bursts: deque[Transmission] = deque()
         self._received: deque[Transmission] = deque(maxlen=MAX_QUEUED)
@@ -73,17 +62,33 @@ class Radio:
         self.queued_until = 0
         self.is_listening = False
 
+    def clock(self, sample: float) -> float:
+        return self._offset + sample * (1 + self.error)
+
+    def true_sample(self, reading: float) -> float:
+        return (reading - self._offset) / (1 + self.error)
+
     def submit(self, burst: Transmission) -> bool:
         """Queue a burst. False if its time has passed, or is before the end of the one ahead of it."""
+        samples = burst.samples[:, : max(burst.samples.shape[1] - self._impairments.cut_samples, 0)]
+        samples = _unbalanced(samples, self._images[0], self.mirrors_transmit) + self._leakage
         with self._changed:
             if burst.first < max(self.now, self.queued_until) or len(self._bursts) == MAX_QUEUED:
                 return False
-            self._bursts.append(burst)
+            self._bursts.append(Transmission(burst.first, samples))
             self.queued_until = burst.first + burst.samples.shape[1]
             return True
 
     def transmitted(self, start: int, stop: int) -> np.ndarray | None:
-        """What leaves the antennas [channels, stop − start], or None for silence."""
+        """What leaves the antennas [C, stop − start] in that time of the air's, or None for silence."""
+        with self._changed:
+            self.now = max(self.now, int(self.clock(stop)))
+        count = stop - start
+        firsts = self.clock(start + count / 2) - count / 2 - self.transmit_delays
+        samples = resampled(self._queued, firsts, count)
+        return None if samples is None else samples * self.transmit_chains.astype(np.complex64)
+
+    def _queued(self, start: int, stop: int) -> np.ndarray | None:
         with self._changed:
             self.now = max(self.now, stop)
             while self._bursts and self._bursts[0].first + self._bursts[0].samples.shape[1] <= start:
@@ -92,37 +97,68 @@ class Radio:
         if not active:
             return None
         out = np.zeros((self.channels, stop - start), np.complex64)
-        for first, samples in active:
-            part = samples[:, max(start - first, 0) : stop - first]
-            out[:, max(first - start, 0) :][:, : part.shape[1]] = part
-        return out * self.transmit_chains
+        for burst in active:
+            add_burst(out, start, burst)
+        return out
 
     def oscillator(self, count: int) -> np.ndarray:
         """The next `count` samples of the carrier's phase noise, in radians."""
-        step = np.sqrt(2 * np.pi * self._impairments.linewidth_hz / self._sample_rate)
-        walk, jitter = self._rng.standard_normal((2, count))
-        phases = self._phase + np.cumsum(step * walk)
-        self._phase = phases[-1] % (2 * np.pi)
-        return phases + np.radians(self._impairments.jitter_deg) * jitter
+        step = np.float32(np.sqrt(2 * np.pi * self._impairments.linewidth_hz / self._sample_rate))
+        walk, jitter = normals(self._rng, 2, count)
+        phases = np.float32(self._phase) + step * np.cumsum(walk)
+        self._phase = float(phases[-1]) % (2 * np.pi)
+        return phases + np.float32(np.radians(self._impairments.jitter_deg)) * jitter
+
+    def step_phase(self, channel: int, degrees: float, transmit: bool = False) -> None:
+        """Turn one chain from now on."""
+        (self.transmit_chains if transmit else self.receive_chains)[channel] *= np.exp(
+            1j * np.radians(degrees)
+        )
 
     def overflow(self, first: int, count: int) -> None:
         """Lose `count` received samples from number `first`."""
         self._overflow = range(first, first + count)
 
-    def receive(self, first: int, signal: np.ndarray) -> None:
-        """Convert the antennas' `signal` [channels, n], in units of one sample's noise."""
-        noisy = signal * self.receive_chains + complex_noise(self._rng, signal.shape)
-        parts = (NOISE_RMS * noisy + self._dc).astype(np.complex64).view(np.float32)
+    def restart(self) -> None:
+        """Stream again after a stop: what had not been taken is gone, and so is the time in between."""
+        with self._changed:
+            self._received.clear()
+        self.overflow(self._next_sample, round(RESTART_S * self._sample_rate))
+
+    def receive(self, start: int, signal: np.ndarray) -> None:
+        """Hear `signal` [C, n] from sample `start` of the air, in units of one sample's noise."""
+        if start != self._heard.stop or not start:
+            self._next_sample = int(np.ceil(self.clock(start)))
+        self._heard.write(start, signal)
+        is_whole = not (self.error or self._offset or self.receive_delays.any())
+        lag = 0 if is_whole else max(REACH + 1 - self.receive_delays.min(), 0)
+        first = self._next_sample
+        count = int(self.clock(self._heard.stop - lag)) - first
+        if count > 0:
+            self._next_sample += count
+            firsts = self.true_sample(first + count / 2) - count / 2 - self.receive_delays
+            if self.is_listening and (samples := resampled(self._heard.read, firsts, count)) is not None:
+                self._deliver(first, self._converted(samples))
+
+    def _converted(self, signal: np.ndarray) -> np.ndarray:
         levels = 2 ** (self._impairments.adc_bits - 1)
-        samples = (np.clip(np.rint(parts * levels), -levels, levels - 1) / levels).view(np.complex64)
+        signal *= (NOISE_RMS * self.receive_chains).astype(np.complex64)
+        parts = (_unbalanced(signal, self._images[1], self.mirrors_receive) + self._dc).view(np.float32)
+        parts += np.float32(NOISE_RMS * np.sqrt(0.5)) * normals(self._rng, *parts.shape)
+        parts *= np.float32(levels)
+        np.clip(np.rint(parts, out=parts), -levels, levels - 1, out=parts)
+        parts *= np.float32(1 / levels)
+        return parts.view(np.complex64)
+
+    def _deliver(self, first: int, samples: np.ndarray) -> None:
         count = samples.shape[1]
         is_due = self._rng.random() < self._impairments.overflows_per_s * count / self._sample_rate
         if is_due and first >= self._overflow.stop:
-            self.overflow(first, round(OVERFLOW_S * self._sample_rate))
-        cut, resume = np.clip([self._overflow.start - first, self._overflow.stop - first], 0, count).tolist()
+            self.overflow(first + int(self._rng.integers(count)), round(OVERFLOW_S * self._sample_rate))
+        cut, resume = (min(max(at - first, 0), count) for at in (self._overflow.start, self._overflow.stop))
         with self._changed:
             for start, stop in ((0, cut), (resume, count)):
-                if start < stop and self.is_listening:
+                if start < stop:
                     self._received.append(Transmission(first + start, samples[:, start:stop]))
             self._changed.notify_all()
 
@@ -143,21 +179,21 @@ class Radio:
 
 
 class UserRadio(Radio):
-    """A radio whose clock reads `clock(n)` at the base station's sample n."""
+    """A radio of one channel, whose clock has its own origin and is fast by `error`."""
 
     def __init__(
         self, sample_rate: float, period: int, step: int, impairments: Impairments, rng: np.random.Generator
     ) -> None:
         super().__init__(1, sample_rate, impairments, rng)
         self.error = 1e-6 * impairments.ppm * rng.uniform(-1, 1)
-        self.transmit_delay = step * impairments.delay_symbols * rng.uniform(-1, 1)
+        self.transmit_delays += step * impairments.delay_symbols * rng.uniform(-1, 1)
         self._offset = period * rng.uniform(0.1, 0.9)
-        self.next_sample = int(np.ceil(self.clock(0)))
         self.is_blocked = False
         """Set it, and the user can neither hear nor be heard."""
 
-    def clock(self, sample: float) -> float:
-        return self._offset + sample * (1 + self.error)
 
-    def true_sample(self, reading: float) -> float:
-        return (reading - self._offset) / (1 + self.error)
+def _unbalanced(samples: np.ndarray, images: np.ndarray, is_mirrored: np.ndarray) -> np.ndarray:
+    """Samples [C, n] with each chain's image added, and conjugated where it `is_mirrored` [C]."""
+    if abs(images[0, 0]) > 1e-6:
+        samples = samples + images * samples.conj()
+    return np.where(is_mirrored[:, None], samples.conj(), samples) if is_mirrored.any() else samples
