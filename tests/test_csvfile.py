@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pixris.errors import InputError
-from pixris.files.table import MAX_COLUMNS, MAX_LINE_LENGTH, read_csv
+from pixris.files.lines import MAX_LINE_LENGTH
+from pixris.files.table import MAX_COLUMNS, read_csv
 
 NAMES = {"theta_in": (), "power": ("rssi",)}
 

@@ -36,6 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--predict", metavar="STATES", help="states [P, N] to predict, as .npy, .npz or .mat")
     add = parser.add_argument_group("for a log, whose columns go by name or by number from 0").add_argument
     add("--state-column", metavar="COLUMN", help="the column of patterns")
+    add("--trace", metavar="NAME", help="which of several complex readings to use, such as S21")
     add("--power-column", metavar="COLUMN", help="the column of power")
     add("--power-unit", metavar="UNIT", help="dbm, db, dbw, dbfs, w, mw, uw, nw, linear or amplitude")
     parser.add_argument("-o", "--out", required=True, metavar="FILE", help="the result, as .npz or .mat")
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
     inputs = [args.scenario, scenario.element_source, args.predict, *measurement_files(args.capture)]
     check_output(args.out, RESULT, inputs, args.force)
-    columns = {name: vars(args)[name] for name in ("state_column", "power_column", "power_unit")}
+    columns = {name: vars(args)[name] for name in ("state_column", "trace", "power_column", "power_unit")}
     measurement = open_measurement(args.capture, scenario, **columns)
     size = scenario.rows, scenario.columns, scenario.state_count
     wanted = load_patterns(args.predict, *size) if args.predict else None

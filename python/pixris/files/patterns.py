@@ -7,10 +7,13 @@ import numpy as np
 from pixris.errors import InputError
 from pixris.files import PathLike
 from pixris.files.arrays import load_arrays
+from pixris.files.rows import is_number
 
 MAX_LOG_STATES = 2**26
 """Limit on readings × elements."""
 
+_PUNCTUATION = re.compile(r"array|dtype=\w+|[][(){},;|'\"]")
+_PACKED = re.compile(r"'?([!#]?0x[0-9a-f]+|(0b)?[0-9a-f]{16,})'?", re.IGNORECASE)
 _HEX = re.compile(r"[!#]?0x([0-9a-f]+)")
 
 
@@ -58,9 +61,15 @@ def checked_patterns(states: np.ndarray, rows: int, columns: int, state_count: i
     return states.astype(np.int32)
 
 
+def is_pattern(cell: str) -> bool:
+    """Whether a cell can only be a pattern: a list of numbers, or a long or marked string of digits."""
+    words = _PUNCTUATION.sub(" ", cell).split()
+    return bool(_PACKED.fullmatch(cell)) or (len(words) > 2 and all(map(is_number, words)))
+
+
 def parse_pattern(text: str, element_count: int, state_count: int) -> np.ndarray:
     """States [N] from a list, a string of bits or digits, or a hex number whose top bits are element 0."""
-    words = re.sub(r"[][(){},;|'\"]", " ", text.lower().replace("true", "1").replace("false", "0")).split()
+    words = _PUNCTUATION.sub(" ", text.lower().replace("true", "1").replace("false", "0")).split()
     if len(words) == 1:
         values = _unpack(words[0], element_count, max((state_count - 1).bit_length(), 1))
     elif "..." in words:

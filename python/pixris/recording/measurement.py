@@ -1,5 +1,6 @@
 """Open any measurement, and say what kind it is."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,14 +8,17 @@ import numpy as np
 
 from pixris.errors import InputError
 from pixris.estimation.batch import check_soundings
-from pixris.estimation.power import PowerLog, load_power_log
-from pixris.estimation.power.log import POWER_ARRAYS, power_log_from_arrays
+from pixris.estimation.power import PowerLog
+from pixris.estimation.power.log import POWER_ARRAYS, power_log_from_arrays, power_log_from_text
 from pixris.files import PathLike
 from pixris.files.arrays import holds_arrays, load_arrays
+from pixris.files.log import Log, naming, read_log
+from pixris.files.log_names import name_and_unit
 from pixris.recording.capture import Capture, capture_from_arrays, load_capture, spool_of
 from pixris.recording.layout import files_of, is_recording
 from pixris.recording.reader import open_recording
 from pixris.recording.soundings import to_capture
+from pixris.recording.sweep_log import capture_from_log, find_traces
 from pixris.scenario import Scenario
 
 
@@ -50,33 +54,49 @@ def open_measurement(
     scenario: Scenario,
     *,
     state_column: str | None = None,
+    trace: str | None = None,
     power_column: str | None = None,
     power_unit: str | None = None,
 ) -> Measurement:
     """Read a recording, a capture or its spool, or a log as arrays or text, and check it against `scenario`.
 
-    The content decides the kind. The columns of a log go by name, or by number from 0.
+    The content decides the kind. The columns of a log go by name, or by number from 0, and `trace` picks
+    one of several complex readings by name.
     """
+    if re.search(r"\.s\d+p$", str(path), re.IGNORECASE):
+        raise InputError(f"{path}: a Touchstone file has no patterns; a log has a row for each pattern")
     if is_recording(path):
         measurement = _from_recording(path, scenario)
     elif spool_of(path):
         measurement = Measurement(load_capture(path))
-    elif holds_arrays(path):
-        arrays = load_arrays(path)
-        try:
-            measurement = _from_arrays(arrays, scenario, power_column, power_unit)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
     else:
-        log = load_power_log(
-            path, scenario, power_column=power_column, power_unit=power_unit, state_column=state_column
-        )
-        return Measurement(log, log.notes)
+        with naming(path):
+            if holds_arrays(path):
+                measurement = _from_arrays(load_arrays(path), scenario, power_column, power_unit)
+            else:
+                log = read_log(path, scenario.element_count, scenario.state_count, state_column)
+                measurement = _from_text(log, scenario, trace, power_column, power_unit)
+                state_column = trace = None
     if isinstance(measurement.content, Capture):
-        if state_column or power_column or power_unit:
+        if state_column or trace or power_column or power_unit:
             raise InputError(f"{path} holds soundings; the options for columns and units are for a log")
         _check_capture(path, measurement.content, scenario)
     return measurement
+
+
+def _from_text(
+    log: Log, scenario: Scenario, trace: str | None, power_column: str | None, power_unit: str | None
+) -> Measurement:
+    traces = [] if power_column or power_unit else find_traces(log)
+    if traces or trace:
+        notes: list[str] = []
+        return Measurement(capture_from_log(log, traces, scenario, trace, notes), tuple(notes))
+    readings = power_log_from_text(log, power_column, power_unit)
+    unused = [label for label in log.labels if name_and_unit(label)[0] == "phase" and not power_column]
+    hint = [
+        f"{label[:40]!r} is not used; for a coherent fit, head the level 'magnitude_db'" for label in unused
+    ]
+    return Measurement(readings, (*readings.notes, *hint))
 
 
 def _from_recording(path: PathLike, scenario: Scenario) -> Measurement:

@@ -6,17 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from pixris.errors import InputError
-from pixris.estimation.power.log_columns import read_columns
-from pixris.estimation.power.log_rows import split_rows
 from pixris.estimation.power.readings import UNITS, PowerLog, to_dbm
-from pixris.files import PathLike, read_text, save_arrays, save_text
+from pixris.files import PathLike, save_arrays, save_text
 from pixris.files.arrays import SUFFIXES, holds_arrays, load_arrays
+from pixris.files.log import Log, naming, read_log
+from pixris.files.log_columns import listed, pick_column
+from pixris.files.log_names import name_and_unit, names_power
 from pixris.files.output import POWER_LOG_TITLE
 from pixris.files.patterns import checked_patterns
+from pixris.files.rows import is_number
+from pixris.files.units import without_unit
 from pixris.scenario import Scenario
 
 FORMAT_VERSION = 1
-MAX_TEXT_BYTES = 2**27
 
 POWER_ARRAYS = {f"power_{unit}": unit for unit in UNITS} | {"power": ""}
 
@@ -31,19 +33,11 @@ def load_power_log(
 ) -> PowerLog:
     """Read a log from .npz, .mat or delimited text. Columns go by name, or by number from 0."""
     power, state = (None if column is None else str(column) for column in (power_column, state_column))
-    size = scenario.element_count, scenario.state_count
-    # Only titles and remarks can hold bytes that the code page changes.
-    content = load_arrays(path) if holds_arrays(path) else read_text(path, MAX_TEXT_BYTES, fallback="cp1252")
-    try:
-        if isinstance(content, dict):
-            return power_log_from_arrays(content, scenario, power, power_unit)
-        if title := re.match(POWER_LOG_TITLE + r"(\d{1,9})", content):
-            _check_version([int(title[1])])
-        return read_columns(split_rows(content), path, size, power, power_unit, state)
-    except InputError as error:
-        message = str(error)
-        joint = ", " if message.startswith("line ") else ": "
-        raise InputError(message if message.startswith(f"{path},") else f"{path}{joint}{message}") from None
+    with naming(path):
+        if holds_arrays(path):
+            return power_log_from_arrays(load_arrays(path), scenario, power, power_unit)
+        log = read_log(path, scenario.element_count, scenario.state_count, state)
+        return power_log_from_text(log, power, power_unit)
 
 
 def save_power_log(path: PathLike, log: PowerLog) -> None:
@@ -92,3 +86,46 @@ def power_log_from_arrays(
         row = np.flatnonzero(present)[bad][0]
         raise InputError(f"row {row} (from 0): {values[row]:g} is no power in this unit; see --power-unit")
     return PowerLog(states[present], power_dbm, tuple(notes))
+
+
+def power_log_from_text(log: Log, power_column: str | None, power_unit: str | None) -> PowerLog:
+    with open(log.path, "rb") as file:
+        if title := re.match(POWER_LOG_TITLE + r"(\d{1,9})", file.read(100).decode("utf-8-sig", "replace")):
+            _check_version([int(title[1])])
+    notes: list[str] = []
+    if power_column is None:
+        index = _find_power(log.labels, log.others, log.cells[0], notes)
+    elif (index := pick_column(log.labels, power_column, "--power-column")) not in log.others:
+        raise InputError(f"--power-column {power_column} holds states")
+    present = log.present([index], "power", notes)
+    column, stated = log.column(index, present)
+    if len(stated) > 1 and not power_unit:
+        raise InputError(f"the power is given in both {' and '.join(stated)}; give --power-unit")
+    values = column.numbers()
+    may_be_field = re.search(r"amp|mag|volt|^s\d\d", name_and_unit(column.header)[0])
+    if may_be_field and column.unit in ("", "linear") and not power_unit and values.min() >= 0:
+        raise InputError(f"is {column.header!r} a power or its root? Give --power-unit linear or amplitude")
+    power_dbm = to_dbm(values, column.unit, power_unit, notes)
+    column.require(~np.isnan(power_dbm), "is no power in this unit; see --power-unit")
+    return PowerLog(log.states[present], power_dbm, tuple(notes))
+
+
+def _find_power(labels: list[str], others: list[int], first: list[str], notes: list[str]) -> int:
+    numeric = [index for index in others if is_number(without_unit([first[index]])[0][0].strip())]
+    with_unit = [index for index in numeric if without_unit([first[index]])[1] in ("dbm", "dbw", "mw")]
+    ranks = {index: names_power(labels[index]) for index in others}
+    best = max(ranks.values(), default=0)
+    named = [index for index in others if ranks[index] == best] if best else with_unit
+    candidates = named or numeric
+    if not candidates:
+        raise InputError("found no column of power; head it 'power_dbm', or give --power-column")
+    if len(candidates) > 1:
+        raise InputError(
+            f"columns {listed(labels, candidates)} may each hold the power; choose with --power-column, "
+            "or head the two parts of a complex reading 'real' and 'imag'"
+        )
+    if not named or best == 1 or sum(map(bool, ranks.values())) > 1:
+        notes.append(
+            f"took the power from column {labels[candidates[0]][:40]!r} (--power-column says otherwise)"
+        )
+    return candidates[0]
