@@ -90,3 +90,16 @@ def test_a_scenario_names_its_multiport_beside_itself(tmp_path):
     assert load_scenario(tmp_path / "right.toml").multiport.port_count == 12
     with pytest.raises(InputError, match=r"surface\.npz: 'z' has the wrong size"):
         Drop(load_scenario(tmp_path / "wrong.toml"))
+
+
+def test_the_reference_multiport_needs_no_solver(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    scenario = Scenario(rows=3, columns=5, users=2, antennas=(2, 1), multiport_source="reference")
+    states = np.random.default_rng(0).integers(16, size=(50, 15))
+    coupled, plain = (
+        Drop(s).channel(0).of(states) for s in (scenario, replace(scenario, multiport_source=""))
+    )
+    assert 0.05 < (coupled - plain).var(axis=0).sum() / plain.var(axis=0).sum() < 0.5
+    for changes, cause in [({"pitch_m": 0.05}, "pitch"), ({"rows": 33, "columns": 32}, "limit of 4,096")]:
+        with pytest.raises(InputError, match=cause):
+            Drop(replace(scenario, **changes))

@@ -5,8 +5,17 @@ import pytest
 
 from pixris import InputError, load_element
 from pixris.cli import main
-from pixris.element.design.coupling import PHI, THETA, array_response, coupling_error, stored_design
+from pixris.element.design.cell import NEIGHBOURS, _solve_group, mutual_impedance, reference_cell
+from pixris.element.design.coupling import (
+    PHI,
+    THETA,
+    array_response,
+    coupling_error,
+    multiport_response,
+    stored_design,
+)
 from pixris.element.design.solve import solve_direct
+from pixris.element.multiport import load_multiport
 from pixris.geometry import grid_positions
 
 pytestmark = pytest.mark.skipif(shutil.which("nec2c") is None, reason="needs nec2c")
@@ -38,6 +47,28 @@ def test_the_arrays_multiport_agrees_with_a_direct_solve(own_element):
 def test_the_error_is_coupling_because_it_fades_with_distance(own_element):
     near, far = (coupling_error(own_element, 2, 20, spacing=spacing) for spacing in (1, 12))
     assert far.centred_nmse < min(near.centred_nmse / 20, 1e-3)
+    assert near.multiport_centred_nmse < near.centred_nmse / 20 and near.multiport_nmse < 0.01
+
+
+def test_an_array_built_from_pairs_agrees_with_its_direct_solve_beyond_neighbours(own_element, tmp_path):
+    own_element.save(tmp_path / "own.npz")
+    command = ["element", "coupling", str(tmp_path / "own.npz"), "--rows", "3", "--columns", "2", "-o"]
+    assert main([*command, str(tmp_path / "own.npz")]) == 1
+    assert main([*command, str(tmp_path / "surface.npz")]) == 0
+    cells, states = grid_positions(3, 2, 0.025), np.random.default_rng(0).integers(4, size=(30, 6))
+    truth = array_response(own_element, cells, states)
+    error = multiport_response(own_element, load_multiport(tmp_path / "surface.npz"), cells, states) - truth
+    assert error.var(axis=0).sum() < 0.005 * truth.var(axis=0).sum()
+
+
+def test_the_stored_reference_cell_is_what_nec_gives():
+    grid, _, layout, _ = stored_design(load_element("reference"))
+    stored, (z, _) = reference_cell(), _solve_group(grid, layout, np.zeros((1, 3)))
+    assert np.linalg.norm(stored.z - z) < 1e-3 * np.linalg.norm(z)
+    # The dipoles' fields, which serve for distant cells, agree with NEC's diagonal pairs.
+    for offset, pair in zip(NEIGHBOURS[2:], stored.pairs[2:, : len(z), len(z) :], strict=True):
+        ours = mutual_impedance(grid, stored, grid.pitch_m * np.array([*offset, 0]))
+        assert np.linalg.norm(ours - pair) < 0.03 * np.linalg.norm(pair)
 
 
 def test_an_element_without_a_layout_is_refused():

@@ -37,8 +37,7 @@ class CoupledSurface:
         left, right = left * self._build.element_gains[:, None], np.concatenate(rights)
         # Elements alone, averaged over their states, less what their ports then scatter.
         mean = self._alone.channel(feed, users).table.mean(axis=1).sum(axis=0)
-        admittance = self._multiport.admittances_alone.mean(axis=1)
-        fixed = mean - np.einsum("mnp,npq,knq->mk", left, admittance, right, optimize=True)
+        fixed = mean - self._multiport.mean_alone(left, right)
         sides = (side.reshape(len(side), -1) for side in (left, right))
         return CoupledChannel(self._multiport, fixed, next(sides), next(sides), self._build.stuck)
 

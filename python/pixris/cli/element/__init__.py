@@ -7,7 +7,7 @@ COMMANDS = {
     "import": ("import_ports", "build a model from a solver's multiport and far fields"),
     "export": ("export_ports", "write a NEC-2 element as a multiport and far fields"),
     "design": ("design", "design a pixel element with NEC-2; the defaults rebuild the reference"),
-    "coupling": ("coupling", "measure the mutual coupling that a designed element's model leaves out"),
+    "coupling": ("coupling", "build the multiport of an array of designed elements, or check it"),
     "train": ("train", "train the paper's neural network on an element"),
     "compare": ("compare", "print the paper's Tables I and II for an element"),
 }

@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import Any
 
-from pixris.cli.element.output import check_model_path
+from pixris.files.output import MODEL, add_force_option, check_output
 
 # Flag, field, type, help. A flag that is not given leaves the reference element's value.
 _GRID = [
@@ -30,6 +30,7 @@ _SEARCH = [
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--out", default="designed-element.npz", help="default: %(default)s")
+    add_force_option(parser)
     for flag, field, kind, text in (*_GRID, *_DIODE, *_SEARCH):
         parser.add_argument(flag, dest=field, type=kind, metavar="N" if kind is int else "X", help=text)
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
         return {field: vars(args)[field] for _, field, _, _ in flags if vars(args)[field] is not None}
 
     design = Design(scaled_grid(**given(_GRID)), Diode(**given(_DIODE)), **given(_SEARCH))
-    check_model_path(args.out)
+    check_output(args.out, MODEL, force=args.force)
     # The matrices are so small that more threads only wait for each other.
     with threadpool_limits(1):
         element = design_element(design, lambda line: print(line, file=sys.stderr, flush=True))

@@ -11,7 +11,7 @@ from pixris.element.scattering import VERTICAL, co_polar, mirror_response, respo
 from pixris.geometry import steering, unit_vectors
 
 # nec2c prints five digits. A termination between the links' short and the gaps' open keeps both accurate.
-_REFERENCE_OHM = 200.0
+REFERENCE_OHM = 200.0
 _ONE_CELL = np.zeros((1, 3))
 
 
@@ -36,16 +36,16 @@ def solve_ports(
     """
     loads_ohm = np.full(len(cells) * len(grid.ports), np.nan) if fixed_ohm is None else fixed_ohm.copy()
     ports = np.flatnonzero(np.isnan(loads_ohm))
-    loads_ohm[ports] = _REFERENCE_OHM
+    loads_ohm[ports] = REFERENCE_OHM
     currents, fields = wire_model(grid, loads_ohm, cells).solve(ports, _waves(theta, phi), theta, phi)
     fields, scattered = np.split(fields, [len(ports)])
-    s = np.eye(len(ports)) - 2 * _REFERENCE_OHM * currents[:, ports].T
+    s = np.eye(len(ports)) - 2 * REFERENCE_OHM * currents[:, ports].T
     # A source of 1 V behind the termination sends a wave of 1 / (2√R) into the port.
-    patterns = 2 * np.sqrt(_REFERENCE_OHM) * co_polar(fields, phi, VERTICAL).reshape(len(ports), -1)
+    patterns = 2 * np.sqrt(REFERENCE_OHM) * co_polar(fields, phi, VERTICAL).reshape(len(ports), -1)
     structural = _response(grid, scattered, theta, phi, cells)
     # NEC matches fields at points, which is reciprocal only approximately; the structure is so exactly.
     s, structural = (s + s.T) / 2, (structural + structural.T) / 2
-    return PortModel(s, _REFERENCE_OHM, patterns, structural, theta, phi, grid.frequency_hz, grid.pitch_m)
+    return PortModel(s, REFERENCE_OHM, patterns, structural, theta, phi, grid.frequency_hz, grid.pitch_m)
 
 
 def _waves(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:

@@ -103,6 +103,10 @@ class Multiport:
         own = self.z.reshape((len(each), size) * 2)[each, :, each]
         return np.linalg.inv(own[:, None] + self.loads[:, :, None] * np.eye(size))
 
+    def mean_alone(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """What uncoupled ports would scatter, [M, K], averaged over states, for voltages [M or K, N, Q]."""
+        return np.einsum("mnp,npq,knq->mk", left, self.admittances_alone.mean(axis=1), right, optimize=True)
+
     def check_fits(self, element_count: int, state_count: int, frequency_hz: float) -> None:
         """Refuse a surface of another size or frequency."""
         if self.element_count != element_count:
