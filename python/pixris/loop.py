@@ -10,15 +10,14 @@ from pixris.beamforming.checks import checked_integer, checked_states
 from pixris.channel import channel_of
 from pixris.checks import check_number
 from pixris.errors import InputError
-from pixris.estimation import DEFAULT_ESTIMATOR, Estimate, LearnedDirections, Soundings, make_estimator
+from pixris.estimation import DEFAULT_ESTIMATOR, Estimate, LearnedDirections, Soundings
 from pixris.estimation.batch import check_soundings
-from pixris.estimation.blockwise import BlockwiseLearner
-from pixris.estimation.learner import Learner, Report
+from pixris.estimation.learner import Report
+from pixris.estimation.registry import make_learner
 from pixris.estimation.tracker import MAX_HISTORY
 from pixris.files import PathLike
 from pixris.scenario import Scenario, load_scenario
 
-MOST_WANTED = 16
 MAX_ASKED_ENTRIES = 2**28
 
 
@@ -44,16 +43,14 @@ class Loop:
         self.scenario = load_scenario(scenario)
         self._seed = checked_integer(seed, "seed", 0)
         self._rng = np.random.default_rng(self._seed)
-        self._learner: Learner = BlockwiseLearner(
-            make_estimator(estimator, self.scenario), self.scenario, history, relearn_every
-        )
+        self._learner = make_learner(estimator, self.scenario, history, relearn_every)
         self._blocks = self._soundings = 0
         self._estimate: Estimate | None = None
 
     @property
     def soundings_wanted(self) -> int:
         """How many soundings the next block should have: at least 1, and few once more buy no rate."""
-        return MOST_WANTED
+        return self._learner.soundings_wanted
 
     def ask(self, count: int | None = None) -> np.ndarray:
         """States [count, N] to sound next; `soundings_wanted` of them by default."""

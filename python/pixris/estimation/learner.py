@@ -7,6 +7,9 @@ import numpy as np
 
 from pixris.estimation.base import Estimate, LearnedDirections, Soundings
 
+# The most soundings that a learner asks of one block.
+MOST_WANTED = 16
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Report:
@@ -38,6 +41,10 @@ class Report:
 class Learner(Protocol):
     """A method of estimation with a memory. The loop checks the soundings, and tells before it asks."""
 
+    @property
+    def soundings_wanted(self) -> int:
+        """How many soundings the next block should have, from 1 to MOST_WANTED."""
+
     def tell(self, soundings: Soundings) -> None:
         """Take in one block of at least one sounding, not all zero."""
 
@@ -49,3 +56,27 @@ class Learner(Protocol):
 
     def report(self) -> Report:
         """What was found besides the channel; the loop adds the counts of blocks and soundings."""
+
+
+class UnseenError:
+    """Running means of the error on unseen soundings, over about the last `span` of them."""
+
+    def __init__(self, span: int) -> None:
+        self._span, self._count, self._means = span, 0.0, np.zeros(3)
+
+    def add(self, count: float, error: float, varying: float, noise_power: float) -> None:
+        """Add `count` soundings' mean squared `error` and their `varying` part's power, noise in both."""
+        if count > 0:
+            self._count = self._count * np.exp(-count / self._span) + count
+            self._means += count / self._count * (np.array([error, varying, noise_power]) - self._means)
+
+    def ratio(self) -> float | None:
+        """`Report.unseen_error`."""
+        error, varying, _ = self._means
+        return float(error / varying) if varying > 0 else None
+
+    def exceeds(self, share: float) -> bool:
+        """Whether the error is over a `share` of a signal that is clear of the noise, and not by chance."""
+        error, varying, noise = self._means
+        margin = error / np.sqrt(max(self._count, 1))
+        return bool(varying > 1.1 * noise and error - margin - noise > share * (varying - noise))

@@ -32,3 +32,8 @@ def nested_predictions(design: np.ndarray, target: np.ndarray, new_rows: np.ndar
     whitener = np.linalg.inv(np.linalg.cholesky(gram(design)))
     coefficients = whitener @ (adjoint(design) @ target[..., None])
     return np.cumsum((new_rows @ adjoint(whitener)) * coefficients.swapaxes(-1, -2), axis=-1)
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    """|values|², several times faster than through `np.abs`."""
+    return values.real**2 + values.imag**2

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from pixris.errors import InputError
 from pixris.estimation.base import Estimator
 from pixris.estimation.bayes.learning import BayesEstimator
+from pixris.estimation.blockwise import BlockwiseLearner
+from pixris.estimation.learner import Learner
+from pixris.estimation.memory.learner import RoomLearner
 from pixris.estimation.paper.estimator import PaperEstimator
 from pixris.scenario import Scenario
 
@@ -20,3 +23,10 @@ def make_estimator(name: str, scenario: Scenario) -> Estimator:
     if name not in ESTIMATORS:
         raise InputError(f"unknown estimator {name!r}; choose from {', '.join(ESTIMATORS)}")
     return ESTIMATORS[name](scenario)
+
+
+def make_learner(name: str, scenario: Scenario, history: int, relearn_every: int) -> Learner:
+    """The estimator called `name`, to be told block after block. The default also remembers the room."""
+    estimator = make_estimator(name, scenario)
+    blockwise = BlockwiseLearner(estimator, scenario, history, relearn_every)
+    return RoomLearner(estimator.aperture, blockwise) if isinstance(estimator, BayesEstimator) else blockwise

@@ -4,9 +4,12 @@ A *field* [..., R, N] is what one side lays on the N elements, in the R patterns
 Patterns are scaled so that a sounding's mean power is about the product of the two fields' energies.
 """
 
+import copy
+
 import numpy as np
 
 from pixris import geometry
+from pixris.estimation.base import LearnedDirections
 from pixris.scenario import Scenario
 
 POINTS_PER_BEAMWIDTH = 3
@@ -26,35 +29,50 @@ class Aperture:
 
     Attributes:
         weights: [2, L, R, R], each state's response less the mean, from the feed's side and the users'.
+        mean_weights: [R, R], that mean, from the feed's side, as far as the patterns hold it.
         patterns: [2, Y, X, R], of unit norm, for the feed's side and the users'.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self.shape = scenario.rows, scenario.columns
-        self.period = scenario.wavelength_m / scenario.pitch_m
-        self.up, self.across = (self._cosines(count) for count in self.shape)
+        self.periods = tuple(scenario.wavelength_m / pitch for pitch in scenario.pitches_m)
+        self.up, self.across = map(_cosines, self.shape, self.periods)
         phase = geometry.wavenumber(scenario.frequency_hz) * scenario.positions.reshape(*self.shape, 3)
         self.row_phase, self.column_phase = phase[:, 0, 1], phase[0, :, 0]
         self._rows = np.exp(1j * np.outer(self.up, self.row_phase)).astype(np.complex64)
-        columns = np.exp(1j * np.outer(self.column_phase, self.across)) / np.sqrt(scenario.element_count)
+        self._columns = np.exp(1j * np.outer(self.column_phase, self.across)) / np.sqrt(
+            scenario.element_count
+        )
 
         across, up = np.meshgrid(self.across, self.up)
         sine = np.hypot(across, up)
         self.visible = sine < 1
         element = scenario.element.factored()
         basis = element.basis(np.arcsin(np.minimum(sine, _LOWEST_SINE)), np.arctan2(up, across))
-        weights, self.patterns = _varying_part(element.weights, basis, self.visible)
+        weights, patterns = _varying_part(element.weights, basis, self.visible)
         weights = weights * np.sqrt(scenario.element_count)
+        self.mean_weights = weights.mean(axis=0)
+        weights = weights - self.mean_weights
         self.weights = np.stack([weights, weights.swapaxes(1, 2)]).astype(np.complex64)
         self.rank = weights.shape[-1]
         self.field_size, self.direction_count = self.rank * scenario.element_count, sine.size
-        kernels = np.einsum("cx,syxr->syrcx", columns, self.patterns)
+        self._set_patterns(patterns)
+
+    def mixed(self, mixing: np.ndarray) -> "Aperture":
+        """The same grid for fields whose patterns were multiplied by `mixing` [R, R]."""
+        patterns, other = self.patterns @ mixing.T, copy.copy(self)
+        other._set_patterns(patterns / np.maximum(np.linalg.norm(patterns, axis=-1, keepdims=True), 1e-30))
+        return other
+
+    def _set_patterns(self, patterns: np.ndarray) -> None:
+        self.patterns = patterns
+        kernels = np.einsum("cx,syxr->syrcx", self._columns, patterns)
         self._kernels = kernels.reshape(2, len(self.up), -1, len(self.across)).astype(np.complex64)
 
-    def _cosines(self, elements: int) -> np.ndarray:
-        reach = float(np.clip(self.period / 2, 1, 2))
-        count = max(MIN_POINTS, round(POINTS_PER_BEAMWIDTH * 2 * reach * elements / self.period))
-        return reach * ((2 * np.arange(count) + 1) / count - 1)
+    def directions(self, powers: np.ndarray) -> LearnedDirections:
+        """For display, from `powers` [1 + K, D] of the feed and then each user."""
+        cosines = np.stack(np.meshgrid(self.across, self.up), axis=-1).reshape(-1, 2)
+        return LearnedDirections.of("bayes", [cosines] * len(powers), list(powers))
 
     def project(self, side: int, fields: np.ndarray) -> np.ndarray:
         """Σ field · (each direction's unit field), [..., D], for `fields` [..., R N]; rows, then columns."""
@@ -77,14 +95,21 @@ class Aperture:
         return fields.transpose(1, 2, 0, 3).reshape(*gains.shape[:-1], -1)
 
 
+def _cosines(elements: int, period: float) -> np.ndarray:
+    reach = float(np.clip(period / 2, 1, 2))
+    count = max(MIN_POINTS, round(POINTS_PER_BEAMWIDTH * 2 * reach * elements / period))
+    return reach * ((2 * np.arange(count) + 1) / count - 1)
+
+
 def _varying_part(
     weights: np.ndarray, basis: np.ndarray, visible: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Tucker-compress `weights` [L, R₀, R₀] less their mean: weights [L, R, R] and patterns [2, Y, X, R]."""
+    """Tucker-compress `weights` [L, R₀, R₀] to the patterns [2, Y, X, R] in which they vary: [L, R, R]."""
     _, spread, mixing = np.linalg.svd(basis[visible] / np.sqrt(visible.sum()), full_matrices=False)
     kept = spread > 1e-6 * spread[0]
     to_basis = spread[kept, None] * mixing[kept]
     orthonormal = basis @ np.linalg.pinv(to_basis)
+    whole = to_basis @ weights @ to_basis.T
     core = to_basis @ (weights - weights.mean(axis=0)) @ to_basis.T
     norm = np.sqrt(np.sum(np.abs(core) ** 2) / len(core))
     if norm == 0:
@@ -97,4 +122,4 @@ def _varying_part(
     patterns = orthonormal @ (axes * strengths)[:, None]
     patterns /= np.maximum(np.linalg.norm(patterns, axis=-1, keepdims=True), 1e-30)
     inverse = axes.conj() / strengths
-    return inverse[0].T @ (core / norm) @ inverse[1], patterns
+    return inverse[0].T @ (whole / norm) @ inverse[1], patterns

@@ -24,7 +24,10 @@ def find_feed(aperture: Aperture, y: np.ndarray, responses: np.ndarray) -> int:
     blocks, soundings, _, _, elements = responses.shape
     stride = -(-max(aperture.visible.shape) // _MOST_CANDIDATES_A_SIDE)
     rows, columns = (stride * index for index in np.nonzero(aperture.visible[::stride, ::stride]))
-    up, across = (aperture.period * np.fft.fftfreq(_OVERSAMPLING * count) for count in aperture.shape)
+    up, across = (
+        period * np.fft.fftfreq(_OVERSAMPLING * count)
+        for period, count in zip(aperture.periods, aperture.shape, strict=True)
+    )
     row_steering = np.exp(1j * np.outer(up, aperture.row_phase)).astype(np.complex64)
     column_steering = np.exp(1j * np.outer(across, aperture.column_phase)).astype(np.complex64)
     matched = (y.conj() @ responses.reshape(blocks, soundings, -1)).reshape(*y.shape[:2], -1, *aperture.shape)
@@ -41,9 +44,9 @@ def find_feed(aperture: Aperture, y: np.ndarray, responses: np.ndarray) -> int:
         features = (steering @ responses.reshape(-1, elements).T).reshape(
             len(steering), blocks, soundings, -1
         )
-        out_rows = _nearest(aperture.up, up[top[0], None] - aperture.up[rows], aperture.period)
+        out_rows = _nearest(aperture.up, up[top[0], None] - aperture.up[rows], aperture.periods[0])
         out_columns = _nearest(
-            aperture.across, across[top[1], None] - aperture.across[columns], aperture.period
+            aperture.across, across[top[1], None] - aperture.across[columns], aperture.periods[1]
         )
         pairs = (
             aperture.patterns[0, rows, columns, :, None] * aperture.patterns[1, out_rows, out_columns, None]

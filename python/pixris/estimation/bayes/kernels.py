@@ -1,4 +1,4 @@
-"""The two loops that NumPy is slow at, compiled. Importing this loads numba; both release the GIL."""
+"""The loops that NumPy is slow at, compiled. Importing this loads numba; all release the GIL."""
 
 from collections.abc import Callable
 from typing import Any
@@ -65,3 +65,39 @@ def scatter(fields: np.ndarray, responses: np.ndarray, from_feed: bool, out: np.
                         field, response = fields[t, c, arriving], responses[t, b, i, j]
                         for n in range(elements):
                             target[n] += field[n] * response[n]
+
+
+@_compiled("void(float32[:, :, ::1], int32[:, ::1], float32[:, ::1])")
+def sum_table(table: np.ndarray, states: np.ndarray, out: np.ndarray) -> None:
+    """Add to `out` [S, X] the entries of `table` [L, N, X] that `states` [S, N] pick."""
+    for n in range(table.shape[1]):
+        for s in range(len(states)):
+            state = states[s, n]
+            for x in range(numba.uint64(table.shape[2])):
+                out[s, x] += table[numba.uint64(state), n, x]
+
+
+@_compiled("void(float32[:, ::1], int32[:, ::1], float32[:, :, ::1])")
+def spread_over_table(values: np.ndarray, states: np.ndarray, out: np.ndarray) -> None:
+    """The transpose of `sum_table`: add `values` [S, X] to the entries of `out` [L, N, X] that they sound."""
+    for n in range(out.shape[1]):
+        for s in range(len(states)):
+            state = states[s, n]
+            for x in range(numba.uint64(out.shape[2])):
+                out[numba.uint64(state), n, x] += values[s, x]
+
+
+@_compiled("void(complex128[:, ::1], float64[::1], complex128[:, :, ::1])")
+def diffuse_phases(measured: np.ndarray, variances: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` [Q, T, K] with what the blocks before each say of its phase, if that walks by `variances`.
+
+    A belief is a von Mises distribution, written as concentration × exp(j mean). Beliefs combine by adding
+    them, as do those `measured` [T, K], and a step of the walk adds its variance to 1 / concentration.
+    """
+    for q in range(len(variances)):
+        for k in range(measured.shape[1]):
+            belief = 0j
+            for t in range(len(measured)):
+                out[q, t, k] = belief
+                belief += measured[t, k]
+                belief /= 1 + variances[q] * abs(belief)

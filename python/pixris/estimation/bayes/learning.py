@@ -29,19 +29,19 @@ class BayesEstimator:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._aperture = Aperture(scenario)
+        self.aperture = Aperture(scenario)
         kernels()  # Compile now, not in the first block.
 
     def learn(self, history: Sequence[Soundings]) -> BayesModel:
         """Alternate between the blocks' fields and the priors that make them most likely."""
         history = self._newest(history)
         batch = stack_blocks(history, self.scenario)
-        aperture, effort, rng = self._aperture, effort_for(self.scenario), np.random.default_rng(0)
+        aperture, effort, rng = self.aperture, effort_for(self.scenario), np.random.default_rng(0)
         beams = _beams(batch)
         data = Centred.of(batch, aperture, beams)
         heard = energy(data.y).sum(axis=0) / max(data.freedom.sum(), 1)
         given = known_noise_power(history)
-        noise = given / batch.scale**2 if given else _first_noise(heard, data.freedom.sum())
+        noise = given / batch.scale**2 if given else first_noise(heard, data.freedom.sum())
         lowest = NOISE_FLOOR * (float(heard.max()) + NOISE_FLOOR)
         noise = max(noise, lowest)
         signal = np.maximum(heard - noise, 0.05 * noise)
@@ -89,10 +89,10 @@ class BayesEstimator:
     def _newest(self, history: Sequence[Soundings]) -> list[Soundings]:
         blocks = [block for block in history if len(block.y)]
         height = max((len(block.y) for block in blocks), default=1) * self.scenario.antenna_count
-        return blocks[-max(4, _MOST_ENTRIES // (height * self._aperture.field_size)) :]
+        return blocks[-max(4, _MOST_ENTRIES // (height * self.aperture.field_size)) :]
 
 
-def _first_noise(heard: np.ndarray, freedom: float) -> float:
+def first_noise(heard: np.ndarray, freedom: float) -> float:
     """A guess at the noise power from the powers `heard` [M, K] in `freedom` soundings."""
     beams, users = heard.shape
     if beams == 1:

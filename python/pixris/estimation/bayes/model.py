@@ -65,10 +65,7 @@ class BayesModel:
 
     def directions(self) -> LearnedDirections:
         """The priors' power at every point of the grid."""
-        cosines = np.stack(np.meshgrid(self.aperture.across, self.aperture.up), axis=-1).reshape(-1, 2)
-        return LearnedDirections.of(
-            "bayes", [cosines] * len(self.direction_power), list(self.direction_power)
-        )
+        return self.aperture.directions(self.direction_power)
 
     def estimate(self, soundings: Soundings) -> Estimate:
         """The posterior mean of the block's table, with its expected error and its surprise."""

@@ -1,0 +1,175 @@
+"""The default learner: the room's memory, and for users whose channel does not last, each block's own."""
+
+import numpy as np
+
+from pixris.estimation.base import Estimate, LearnedDirections, Soundings
+from pixris.estimation.bayes.aperture import Aperture
+from pixris.estimation.bayes.posterior import FEED, USERS
+from pixris.estimation.blockwise import BlockwiseLearner
+from pixris.estimation.learner import MOST_WANTED, Report
+from pixris.estimation.memory import bursts
+from pixris.estimation.memory.room import SETTLING_BLOCKS, RoomMemory
+
+# A longer block is remembered in pieces, each predicted before it is used.
+LONGEST_PIECE = 32
+# A block's own estimate uses at most this many of its soundings, the newest.
+LONGEST_BLOCK = 256
+# A block's own estimate is worth its time for a memory up to this, in blocks, or a misfit above this.
+SHORT_MEMORY, POOR_FIT = 25, 0.08
+# A misfit above this, in a room that stays, is worth a warning.
+NOT_ADDITIVE = 0.2
+# A whole block this many times louder than usual is interference, unless it happens this often in a row.
+JAMMING, LONGEST_JAM = 10.0, 2
+# The soundings wanted, over the square root of the relative error; docs/estimation.md derives it.
+APPETITE = 60.0
+# A change of level beyond this factor in amplitude begins everything afresh.
+_RANGE = 1e3
+# An estimate's weight falls as this power of its error, and the two errors have this correlation.
+SHARPNESS, ALIKE = 3.0, 0.7
+
+
+class RoomLearner:
+    """Blends each user's two estimates by their errors: the memory's, and `fresh`'s from one block."""
+
+    def __init__(self, aperture: Aperture, fresh: BlockwiseLearner) -> None:
+        self._aperture, self._fresh = aperture, fresh
+        self._memory: RoomMemory
+        self._newest: Soundings | None = None
+        self._estimate: Estimate | None = None
+        self._remembered = np.ones(len(fresh.changes))
+        self._changes, self._is_fresh_current = np.zeros(len(fresh.changes), int), False
+        self._blocks = self._left_out = self._jam = 0
+        self._block_size = 0.0
+
+    def tell(self, soundings: Soundings) -> None:
+        if self._newest is not None and self._is_jammed(soundings):
+            self._left_out += len(soundings.y)
+            return
+        count = len(soundings.y)
+        for rows in np.array_split(np.arange(count), -(-count // LONGEST_PIECE)):
+            if soundings.y[rows].any():
+                self._remember(Soundings(soundings.y[rows], soundings.states[rows], soundings.noise_power))
+        self._blocks += 1
+        self._block_size += (count - self._block_size) / min(self._blocks, 20)
+        clean = self._memory.window.rows.clean[-min(count, LONGEST_BLOCK) :]
+        y, states = soundings.y[-len(clean) :][clean], soundings.states[-len(clean) :][clean]
+        self._is_fresh_current = len(y) >= bursts.QUORUM and bool(y.any())
+        if self._is_fresh_current:
+            self._fresh.tell(Soundings(self._without_slopes(y, clean), states, soundings.noise_power))
+        self._newest, self._estimate = soundings, None
+
+    def estimate(self) -> Estimate:
+        if self._estimate is None:
+            self._estimate = self._blend()
+        return self._estimate
+
+    @property
+    def soundings_wanted(self) -> int:
+        """One for the state in use, and more the larger the error that more soundings would lower."""
+        if self._newest is None or (self._may_be_fading().any() and self._remembered.min() < 0.5):
+            return MOST_WANTED
+        memory, fit = self._memory, self._memory.study.fit
+        signal = fit.signal.sum(axis=0)
+        heard = memory.window.rows.modesty[-64:].any(axis=0)
+        rates = heard * np.log1p(signal / fit.noise * fit.table.shape[1]) + 1e-30
+        reducible = np.minimum(memory.calibration.factor * fit.error.sum(axis=0) / signal, 1)
+        wanted = APPETITE * np.sqrt(np.average(reducible, weights=rates))
+        # A fraction of a sounding is spent in that share of the blocks.
+        return int(np.clip(wanted + self._blocks * 0.618 % 1, 1 + (self._blocks % 4 == 0), MOST_WANTED))
+
+    def window(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The soundings held: states [S, N], y [S, M, K] in the newest block's phases, and weights [S, K]."""
+        window = self._memory.window
+        y = window.aligned(len(window.blocks.sizes)) * np.exp(1j * window.blocks.phases[-1])
+        return window.rows.states, y, window.likelihood(self._memory.study.fit.total).weights[:, 0]
+
+    def directions(self) -> LearnedDirections | None:
+        self.estimate()
+        if self._remembered.mean() < 0.5:
+            return self._fresh.directions()
+        study = self._memory.study
+        feed, users = (study.fit.sides[side].spectrum.powers for side in (FEED, USERS))
+        return self._aperture.directions(np.vstack([feed.sum(axis=0) + study.sight, users]))
+
+    def report(self) -> Report:
+        self.estimate()
+        memory, fit = self._memory, self._memory.study.fit
+        is_remembered, signal = self._remembered >= 0.5, fit.signal.sum(axis=0)
+        misfit = np.sum(is_remembered * (memory.memory > SHORT_MEMORY) * fit.misfit * signal) / signal.sum()
+        warnings = {}
+        if misfit > NOT_ADDITIVE and fit.count.max() > 100:
+            warnings["not_additive"] = (
+                f"The soundings are not a sum over elements: such a model leaves {misfit:.0%} of their power "
+                "unexplained. If the elements couple, give surface.multiport; otherwise check the wiring, "
+                "the noise power, and that each state had settled."
+            )
+        blocks = np.maximum(fit.count.max(axis=0) / self._block_size, 1)
+        return Report(
+            left_out=self._left_out + memory.left_out,
+            memory=np.where(is_remembered, blocks, 1),
+            changes=self._changes.copy(),
+            state_gains=fit.states.gains(),
+            stuck_elements=tuple(np.flatnonzero(fit.elements.stuck).tolist()),
+            unseen_error=(memory.unseen if self._remembered.mean() >= 0.5 else self._fresh.unseen).ratio(),
+            warnings=warnings,
+        )
+
+    def _remember(self, piece: Soundings) -> None:
+        level = np.median(np.abs(piece.y).max(axis=(1, 2)))
+        if self._newest is None and not hasattr(self, "_memory"):
+            self._memory = RoomMemory(self._aperture, piece)
+        elif level and not 1 / _RANGE < level / self._memory.window.scale < _RANGE:
+            self._left_out += self._memory.left_out
+            self._memory = RoomMemory(self._aperture, piece)
+        else:
+            self._memory.tell(piece)
+            self._changes += self._memory.changed & self._memory.was_settled
+
+    def _is_jammed(self, soundings: Soundings) -> bool:
+        fit, window = self._memory.study.fit, self._memory.window
+        usual = JAMMING * (fit.signal.mean(axis=0) + fit.noise) * window.scale**2
+        is_loud = len(soundings.y) >= bursts.QUORUM and self._blocks > 2
+        is_loud = is_loud and bool(
+            np.all(np.median(bursts.scatter_about_median(soundings.y), axis=0) > usual)
+        )
+        self._jam = self._jam + 1 if is_loud else 0
+        return 0 < self._jam <= LONGEST_JAM
+
+    def _without_slopes(self, y: np.ndarray, clean: np.ndarray) -> np.ndarray:
+        window = self._memory.window
+        if len(clean) > LONGEST_PIECE:
+            return y
+        return (
+            y
+            * np.exp(-1j * np.outer(window.rows.places[-len(clean) :][clean], window.blocks.slopes[-1]))[
+                :, None
+            ]
+        )
+
+    def _may_be_fading(self) -> np.ndarray:
+        memory = self._memory
+        is_unsettled = memory.window.newest < memory.last_change + SETTLING_BLOCKS
+        return is_unsettled | (memory.memory <= SHORT_MEMORY) | (memory.study.fit.misfit > POOR_FIT)
+
+    def _blend(self) -> Estimate:
+        assert self._newest is not None
+        memory, unit = self._memory, self._memory.window.scale**2
+        table, error = memory.study.channel()
+        error = error + memory.error().mean(axis=0) * unit
+        noise_power = self._newest.noise_power or memory.study.fit.noise * unit
+        surprise = memory.surprise
+        self._remembered = np.ones(len(error))
+        wanted = self._may_be_fading() & self._newest.y.any(axis=(0, 1))
+        if self._is_fresh_current and self._blocks > 1 and wanted.any():
+            before = self._fresh.changes.copy()
+            fresh = self._fresh.estimate()
+            # The two err partly alike, so the better one gets most of the weight.
+            ratio = (error + 1e-300) / (fresh.error_power + 1e-300)
+            share = self._remembered = np.where(wanted, 1 / (1 + np.minimum(ratio, 1e3) ** SHARPNESS), 1)
+            table = share * table + (1 - share) * fresh.table
+            mixed = 2 * ALIKE * share * (1 - share) * np.sqrt(error * fresh.error_power)
+            error = share**2 * error + (1 - share) ** 2 * fresh.error_power + mixed
+            if share.mean() < 0.5:
+                noise_power, surprise = fresh.noise_power, fresh.surprise
+                self._changes += self._fresh.changes - before
+        return Estimate(table, error, noise_power, surprise)

@@ -1,0 +1,192 @@
+"""Keeps a fit in step with a window of soundings: from scratch, by learning further, or by following."""
+
+import numpy as np
+
+from pixris.estimation.bayes.aperture import Aperture
+from pixris.estimation.bayes.bearing import find_feed
+from pixris.estimation.bayes.learning import first_noise
+from pixris.estimation.bayes.posterior import FEED
+from pixris.estimation.linear import adjoint, squared
+from pixris.estimation.memory import alignment, bursts
+from pixris.estimation.memory.fit import LEAST_NOISE, Fit
+from pixris.estimation.memory.likelihood import TINY, Archive, Likelihood, sounded, spread
+from pixris.estimation.memory.window import Window
+
+# The rounds of a fit from scratch: fewer for a first look at few soundings.
+RESTART_ROUNDS, FIRST_ROUNDS, _FEW_SOUNDINGS = 10, 5, 40
+# The surface's errors are fitted once the rays have had this many rounds.
+_RAYS_FIRST = 2
+# The most entries in the array of responses that finds the feed.
+_MOST_RESPONSES = 2**21
+
+
+class Study:
+    """Attributes:
+    offset: [M, K], what the blocks' channels hold beyond the fit's table, in its beams and units.
+    """
+
+    def __init__(self, aperture: Aperture, window: Window, noise_power: float | None) -> None:
+        self._aperture, self._window, self._given = aperture, window, noise_power
+        self._total: np.ndarray | None = None
+        self.restart()
+
+    def tell_noise(self, noise_power: float | None) -> None:
+        """Follow the receiver's own measure, which is noisy from block to block."""
+        if noise_power is not None:
+            self._given = 0.7 * (self._given or noise_power) + 0.3 * noise_power
+            self.fit.noise = max(self._given / self._window.scale**2, LEAST_NOISE)
+
+    def restart(self) -> None:
+        """Choose the beams, the units and the feed's direction anew, and fit the window alone."""
+        window, aperture = self._window, self._aperture
+        window.archive = None
+        # The beams, the principal axes of what varies with the state, take the place of a calibration.
+        total = np.ones(window.rows.y.shape[1:]) if self._total is None else self._total
+        likelihood = window.likelihood(total) if self._total is not None else self._first_likelihood()
+        varying = likelihood.centred(likelihood.y) * np.sqrt(likelihood.weights)
+        samples = varying.swapaxes(0, 1).reshape(len(total), -1).astype(complex)
+        beams = window.beams @ np.linalg.eigh(samples @ adjoint(samples))[1][:, ::-1]
+        window.beams = beams * np.exp(-1j * np.angle(beams[0]))
+
+        likelihood = window.likelihood(total)
+        varying = likelihood.centred(likelihood.y)
+        heard, freedom = likelihood.power(varying), likelihood.freedom
+        if freedom.max() < 0.5:  # One sounding cannot tell the offset from the rest.
+            heard = squared(likelihood.y[-1]) / 2
+        noise = self._given / window.scale**2 if self._given else first_noise(heard, freedom.mean())
+        noise = max(noise, LEAST_NOISE)
+
+        count = max(2, _MOST_RESPONSES // (aperture.rank * aperture.field_size))
+        responses = aperture.weights[FEED][likelihood.states[-count:]].transpose(0, 2, 3, 1)
+        strongest = (varying * likelihood.weights)[-count:, 0].T
+        self.sight = sight = np.zeros(aperture.direction_count)
+        sight[find_feed(aperture, strongest[None], np.ascontiguousarray(responses)[None])] = 1
+        self.fit = Fit(aperture, aperture.radiate(FEED, sight), _signal(heard, freedom, noise), noise)
+        self.learn(RESTART_ROUNDS if freedom.max() > _FEW_SOUNDINGS else FIRST_ROUNDS, rays_first=_RAYS_FIRST)
+
+    def learn(self, rounds: int, rays_first: int = 0) -> None:
+        """Refine everything, the priors included, and judge the window's soundings again."""
+        fit = self.fit
+        likelihood = self._likelihood()
+        for index in range(rounds):
+            fit.refine(likelihood, learn=True, surface=index >= rays_first)
+            residual = likelihood.residual(fit.table)
+            unseen = fit.unseen(likelihood, residual)
+            fit.match_misfit(
+                likelihood.power(unseen), likelihood.freedom, self._given is None and index >= rays_first
+            )
+            if (rounds - index) % 3 == 1:
+                self._review(likelihood, unseen)
+                likelihood = self._likelihood()
+                heard = likelihood.power(likelihood.centred(likelihood.y))
+                if likelihood.freedom.min() >= 0.5:
+                    fit.signal = _signal(heard, likelihood.freedom, fit.noise)
+        self.follow(likelihood)
+
+    def follow(self, likelihood: Likelihood | None = None, refine: bool = True) -> None:
+        """Follow the offsets, and `refine` the fields under the priors that they have."""
+        window, fit = self._window, self.fit
+        likelihood = likelihood or self._likelihood()
+        if refine:
+            fit.refine(likelihood, learn=False)
+        residual = likelihood.y - sounded(fit.table, likelihood.states)
+        window.offset_variance = alignment.offset_variance(likelihood, residual)
+        self.offset, self._residual, self._last = likelihood.offsets(residual)[0], residual, likelihood
+        self._total = fit.total
+
+    def forget(self, users: np.ndarray, heard: np.ndarray) -> None:
+        """Begin the `users` (a mask) afresh, who are now `heard` with these powers [M, K]."""
+        signal = np.maximum(heard.sum(axis=0) - len(heard) * self.fit.noise, 0.3 * self.fit.noise)
+        self.fit.forget(users, signal)
+
+    def unseen(self) -> tuple[Likelihood, np.ndarray]:
+        """The likelihood last fitted, and the residual [S, M, K] of each sounding had it been left out."""
+        return self._last, self.fit.unseen(self._last, self._last.centred(self._residual))
+
+    def retire(self) -> int:
+        """Age the archive, and move the window's surplus into it. Returns how many of those were hit."""
+        window, fit = self._window, self.fit
+        if window.archive is not None:
+            window.archive.sums *= window.retention.astype(np.float32)
+            window.archive.counts *= window.retention.astype(np.float32)
+        blocks = window.surplus()
+        if not blocks:
+            return 0
+        count, (likelihood, unseen) = window.blocks.sizes[:blocks].sum(), self.unseen()
+        # A repeated or focused state is no independent measurement of each entry.
+        usable = window.rows.clean[:count] & (window.repeats()[:count] == 1)
+        weights = usable[:, None] * (window.rows.modesty[:count] == 1)
+        weights = weights * window.recency(window.retention)[:blocks].repeat(
+            window.blocks.sizes[:blocks], axis=0
+        )
+        weights = (weights[:, None] * fit.floor / fit.total).astype(np.float32)
+        counts = spread(weights, likelihood.states[:count], len(fit.table)).real
+        sums = (
+            spread(weights * unseen[:count], likelihood.states[:count], len(fit.table)) + counts * fit.table
+        )
+        if window.archive is not None:
+            sums, counts = sums + window.archive.sums, counts + window.archive.counts
+        window.archive = Archive(sums, counts)
+        hit = int(np.sum(~window.rows.clean[:count]))
+        window.drop(blocks)
+        return hit
+
+    def channel(self) -> tuple[np.ndarray, np.ndarray]:
+        """The newest block's table [N, L, M, K] as it was told, and the error [K] of its mean over states."""
+        window, fit, likelihood = self._window, self.fit, self._last
+        centre = fit.table.mean(axis=0)
+        mean = likelihood.offsets(self._residual)[1][-1] + centre.sum(axis=0)
+        loose, trust = likelihood.looseness[-1], likelihood.block_trust[-1]
+        doubt = (1 - loose) ** 2 * fit.total / (likelihood.anchoring.sum(axis=0) + 1e-3)
+        doubt += np.where(trust > 0, loose * fit.total / (trust + 1e-9), window.offset_variance)
+        # Where nothing bypasses the surface, the mean is better left out than measured.
+        power = np.maximum(np.mean(squared(mean) - doubt, axis=0), squared(mean) - 3 * doubt)
+        belief = np.maximum(power, 0) / (np.maximum(power, 0) + doubt)
+        table = fit.table - centre + belief * mean / len(centre)
+        error = np.maximum(belief, 0.2) * doubt + window.phase_doubt * (squared(mean) + fit.signal)
+        table = (window.scale * window.beams) @ table.swapaxes(0, 1) * np.exp(1j * window.blocks.phases[-1])
+        return table, error.mean(axis=0) * window.scale**2
+
+    def _first_likelihood(self) -> Likelihood:
+        y = self._window.rows.y
+        peak = np.abs(y).max()
+        self._window.scale = float(peak * np.sqrt(np.mean(squared(y / peak))))
+        return self._window.likelihood(np.ones(y.shape[1:]))
+
+    def _likelihood(self) -> Likelihood:
+        """The window as the fit should see it, and the fit told how much that is."""
+        window, fit = self._window, self.fit
+        window.shared_error = np.maximum(np.max(1 - fit.floor / fit.total, axis=0), 0.05)
+        likelihood = window.likelihood(fit.total)
+        fit.count = likelihood.freedom.astype(float)
+        if window.archive is not None:
+            fit.count += window.archive.counts[:, 0].sum(axis=0) * fit.total / fit.floor
+        # Soundings that change few elements at a time teach less than random ones.
+        states, (state_count, elements) = likelihood.states[-64:], fit.table.shape[:2]
+        if len(states) > 1 and state_count > 1:
+            changes = np.mean(states != np.roll(states, len(states) // 2, axis=0)) / (1 - 1 / state_count)
+            fit.variety = float(np.clip(1.1 * changes, 1 / elements, 1))
+        return likelihood
+
+    def _review(self, likelihood: Likelihood, unseen: np.ndarray) -> None:
+        """Align and screen every block again, against what the others predict for it."""
+        window, fit = self._window, self.fit
+        common, offsets = likelihood.offsets(likelihood.y - sounded(fit.table, likelihood.states))
+        predicted = likelihood.y - unseen - likelihood.each(offsets - common)
+        window.align(predicted, fit.total)
+        likelihood = window.likelihood(fit.total)
+        energies = np.mean(squared(likelihood.loosened(likelihood.y - predicted)) / fit.total, axis=1)
+        # What has been forgotten is no longer predicted, so its verdict stands.
+        current = likelihood.each(likelihood.recency[:, 0] > 0.3)
+        window.rows.energies = np.where(current, energies * window.rows.modesty, window.rows.energies)
+        clean = bursts.are_clean(window.rows.energies, likelihood.sizes, len(fit.total))
+        window.rows.clean = np.where(current.all(axis=1), clean, window.rows.clean)
+
+
+def _signal(heard: np.ndarray, count: np.ndarray, noise: float) -> np.ndarray:
+    """Each pair's power [M, K] that varies with the state, as a beam's share times a user's power."""
+    doubt = noise / np.sqrt(np.maximum(count, 1))
+    signal = np.maximum(heard - noise, 0.3 * doubt) + TINY
+    shares = np.maximum(np.sum(heard - noise, axis=1), 0.5 * np.linalg.norm(doubt, axis=1)) + TINY
+    shares /= shares.sum()
+    return np.outer(shares, shares @ signal / (shares @ shares))

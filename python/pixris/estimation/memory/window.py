@@ -1,0 +1,175 @@
+"""The newest soundings, with all that is known of each: its phase, its weight, and whether it was hit."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from pixris.estimation.base import Soundings
+from pixris.estimation.linear import adjoint
+from pixris.estimation.memory import alignment
+from pixris.estimation.memory.likelihood import TINY, Archive, Likelihood
+
+MOST_SOUNDINGS = 768
+
+
+@dataclass(eq=False)
+class _Columns:
+    """Arrays that share their first axis."""
+
+    def extend(self, newer: "_Columns") -> None:
+        for field in fields(self):
+            setattr(self, field.name, np.concatenate([getattr(self, field.name), getattr(newer, field.name)]))
+
+    def drop(self, count: int) -> None:
+        for field in fields(self):
+            setattr(self, field.name, getattr(self, field.name)[count:])
+
+
+@dataclass(eq=False)
+class Rows(_Columns):
+    """For each sounding.
+
+    Attributes:
+        y: [S, M, K], as it was told.
+        keys: [S], equal where the states are.
+        places: [S], counted from the block's middle.
+        clean: [S], false where interference hit.
+        modesty: [S, K], a weight below one for a state that focuses on the user, and would outweigh the rest.
+            It is zero in a block that holds only zeros for the user, who was then absent.
+        energies: [S, K], of its residual when it was last judged, over the expected one.
+    """
+
+    states: np.ndarray
+    y: np.ndarray
+    keys: np.ndarray
+    places: np.ndarray
+    clean: np.ndarray
+    modesty: np.ndarray
+    energies: np.ndarray
+
+
+@dataclass(eq=False)
+class Blocks(_Columns):
+    """For each block: its `sizes` and `numbers` [T], and what `alignment` measures and finds, [T, K]."""
+
+    sizes: np.ndarray
+    numbers: np.ndarray
+    measured_phases: np.ndarray
+    measured_slopes: np.ndarray
+    slope_precisions: np.ndarray
+    phases: np.ndarray
+    slopes: np.ndarray
+
+
+class Window:
+    """Begins with one block. The likelihood sees its soundings in `beams` [M, M], and in units of `scale`.
+
+    Attributes:
+        since: [K], the first block that holds for each user.
+        retention: [K], the factor by which a block's weight falls with each newer one.
+        offset_variance: [K], by what power the path that bypasses the surface varies between blocks.
+        phase_doubt: [K], the variance of the newest block's phase.
+        shared_error: [K], the share of a sounding's error that a repeat of its state would have too.
+    """
+
+    def __init__(self, first: Soundings) -> None:
+        _, antennas, users = first.y.shape
+        self.rows, self.blocks = _entries(first, 0)
+        self.beams, self.scale = np.eye(antennas), 1.0
+        self.since, self.retention = np.zeros(users, int), np.ones(users)
+        self.offset_variance, self.phase_doubt = np.zeros(users), np.zeros(users)
+        self.shared_error = np.ones(users)
+        self.archive: Archive | None = None
+
+    @property
+    def newest(self) -> int:
+        """The newest block's number."""
+        return int(self.blocks.numbers[-1])
+
+    def append(self, soundings: Soundings) -> None:
+        rows, blocks = _entries(soundings, self.newest + 1)
+        blocks.phases[:] = self.blocks.phases[-1]
+        self.rows.extend(rows)
+        self.blocks.extend(blocks)
+
+    def surplus(self) -> int:
+        """How many of the oldest blocks have to go."""
+        return int(np.sum(np.cumsum(self.blocks.sizes[::-1]) > MOST_SOUNDINGS))
+
+    def drop(self, count: int) -> None:
+        """Let go of the oldest `count` blocks."""
+        self.rows.drop(self.blocks.sizes[:count].sum())
+        self.blocks.drop(count)
+
+    def forget(self, user: int, since: int) -> None:
+        """No longer use a user's blocks before number `since`."""
+        self.since[user], self.retention[user], self.offset_variance[user] = since, 1, 0
+        self.blocks.measured_phases[:, user] = 0
+        if self.archive is not None:
+            self.archive.sums[..., user] = self.archive.counts[..., user] = 0
+
+    def repeats(self) -> np.ndarray:
+        """How often each sounding's state [S] is in the window."""
+        _, kinds, counts = np.unique(self.rows.keys, return_inverse=True, return_counts=True)
+        return counts[kinds]
+
+    def recency(self, retention: np.ndarray) -> np.ndarray:
+        """Each block's weight [T, K] under a `retention` [K]."""
+        numbers = self.blocks.numbers[:, None]
+        weights = retention ** (self.newest - numbers) * (numbers >= self.since)
+        return np.where(weights > 1e-6, weights, 0)
+
+    def aligned(self, count: int) -> np.ndarray:
+        """The last `count` blocks' soundings [S, M, K] at the antennas, each user turned to one phase."""
+        sizes = self.blocks.sizes[-count:]
+        turns = self.blocks.phases[-count:].repeat(sizes, axis=0)
+        turns += self.blocks.slopes[-count:].repeat(sizes, axis=0) * self.rows.places[-len(turns) :, None]
+        return self.rows.y[-len(turns) :] * np.exp(-1j * turns)[:, None]
+
+    def likelihood(self, total: np.ndarray, newest_only: bool = False) -> Likelihood:
+        """For a fit that predicts a sounding with an error of power `total` [M, K]."""
+        count = 1 if newest_only else len(self.blocks.sizes)
+        y = np.tensordot(self.aligned(count), adjoint(self.beams) / self.scale, (1, 1)).swapaxes(1, 2)
+        sizes, rows = self.blocks.sizes[-count:], slice(-len(y), None)
+        trust = self.rows.clean[rows, None] * self.rows.modesty[rows]
+        trust = (trust / (1 + (self.repeats()[rows, None] - 1) * self.shared_error))[:, None]
+        steadiness = np.add.reduceat(trust, np.cumsum(sizes) - sizes) * self.offset_variance
+        return Likelihood(
+            self.rows.states[rows],
+            y.astype(np.complex64, order="C"),
+            sizes,
+            trust.astype(np.float32),
+            self.recency(self.retention)[-count:, None].astype(np.float32),
+            (steadiness / (steadiness + total)).astype(np.float32),
+            None if newest_only else self.archive,
+        )
+
+    def align(self, predicted: np.ndarray, total: np.ndarray, newest_only: bool = False) -> None:
+        """Measure the blocks' phases and then their slopes against `predicted` [S, M, K], and smooth them."""
+        blocks, which = self.blocks, slice(-1 if newest_only else 0, None)
+        valid = blocks.numbers[which, None] >= self.since
+        measured = alignment.measure_phases(self.likelihood(total, newest_only), predicted, total)
+        blocks.measured_phases[which] = valid * measured * np.exp(1j * blocks.phases[which])
+        blocks.phases, self.phase_doubt = alignment.smooth_phases(blocks.measured_phases)
+        if blocks.sizes[which].max() > 2:
+            places = self.rows.places[-len(predicted) :]
+            likelihood = self.likelihood(total, newest_only)
+            left, precision = alignment.measure_slopes(likelihood, predicted, total, places)
+            blocks.measured_slopes[which] = blocks.slopes[which] + np.clip(left, -0.3, 0.3)
+            blocks.slope_precisions[which] = valid * precision + TINY
+            blocks.slopes = alignment.shrink_slopes(blocks.measured_slopes, blocks.slope_precisions)
+
+
+def _entries(soundings: Soundings, number: int) -> tuple[Rows, Blocks]:
+    count, _, users = soundings.y.shape
+    states = np.ascontiguousarray(soundings.states, np.int32)
+    keys = states @ np.random.default_rng(0).integers(2**62, size=states.shape[1])
+    places, heard = (
+        np.arange(count) - (count - 1) / 2,
+        1.0 * soundings.y.any(axis=(0, 1)) * np.ones((count, 1)),
+    )
+    rows = Rows(states, soundings.y.astype(complex), keys, places, np.ones(count, bool), heard, heard.copy())
+    zeros = np.zeros((1, users))
+    return rows, Blocks(
+        np.array([count]), np.array([number]), zeros + 0j, +zeros, zeros + TINY, +zeros, +zeros
+    )
