@@ -175,7 +175,7 @@ class Scenario:
         """The element's model, loaded on first use."""
         from pixris.element import load_element
 
-        element = load_element(self.element_source)
+        element = load_element(self.element_source, self.frequency_hz)
         if element.frequency_hz and not math.isclose(element.frequency_hz, self.frequency_hz, rel_tol=0.05):
             raise InputError(
                 f"element {self.element_source} is for {element.frequency_hz / 1e9:g} GHz, "

@@ -39,7 +39,7 @@ def test_the_command_writes_the_format_named(tmp_path, source, name, mark):
         (["phase:4", "--states", "4"], "no state 4"),
         (["phase:100"], "choose with --states"),
         (["phase:4", "--incident", "100,0"], "0 to 90"),
-        (["phase:4", "-o", "a.doc"], "must end in"),
+        (["phase:4", "-o", "a.doc"], "ends in .png"),
     ],
 )
 def test_a_bad_request_is_named(tmp_path, monkeypatch, capsys, words, message):

@@ -9,7 +9,7 @@ from pixris.cli import main
 from pixris.element.fitting import fit_warning
 from pixris.element.fitting.scattered import fit_samples
 from pixris.element.loading import fit_content, read_source
-from pixris.element.reports.fit import describe_file
+from pixris.element.reports.contents import describe_source
 from pixris.element.responses import samples as sample_files
 from pixris.element.responses.samples import ANGLES, Samples
 from pixris.errors import InputError
@@ -177,7 +177,7 @@ def test_a_fault_is_named(tmp_path, change, header, message):
 def test_a_number_cut_short_is_remarked_on(tmp_path):
     path = write(tmp_path, rows_of(draw(20)))
     path.write_text(path.read_text()[:-9])
-    assert "may be truncated" in describe_file(path)
+    assert "may be truncated" in describe_source(str(path))
 
 
 def test_too_many_samples_are_refused(tmp_path, monkeypatch):
@@ -224,4 +224,4 @@ def test_the_command_keeps_its_input_and_checks_the_state_count(tmp_path, capsys
     assert main(["element", "fit", path, "-o", path]) == 1
     assert main(["element", "fit", path, "-o", str(tmp_path / "m.npz"), "--state-count", "4"]) == 1
     errors = capsys.readouterr().err
-    assert "replace its own data" in errors and "state 3 is missing" in errors
+    assert "overwrite the input" in errors and "state 3 is missing" in errors

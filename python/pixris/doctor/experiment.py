@@ -9,6 +9,7 @@ import numpy as np
 
 from pixris.doctor.finding import Finding
 from pixris.element import Element, metrics
+from pixris.element.cell.model import CellElement
 from pixris.errors import InputError
 from pixris.scenario import Scenario
 
@@ -20,8 +21,8 @@ _MAX_INSPECTED_STATES = 256
 def check_geometry(scenario: Scenario) -> Iterator[Finding]:
     sizes = f"N = {scenario.element_count}, M = {scenario.antenna_count}, K = {scenario.users}"
     yield Finding("ok", "scenario", f"{scenario.frequency_hz / 1e9:g} GHz, {sizes}")
-    pitch = scenario.pitch_m / scenario.wavelength_m
-    if not 0.1 <= pitch <= 1:
+    pitches = [pitch_m / scenario.wavelength_m for pitch_m in scenario.pitches_m]
+    for pitch in dict.fromkeys(pitch for pitch in pitches if not 0.1 <= pitch <= 1):
         effect = "makes grating lobes" if pitch > 1 else "is closer than elements can be modelled apart"
         fix = "check that surface.pitch_m is in metres and frequency_hz in hertz"
         yield Finding("warning", "scenario", f"a pitch of {pitch:.2g} wavelengths {effect}", fix)
@@ -53,6 +54,8 @@ def check_element(scenario: Scenario) -> Iterator[Finding]:
     finally:
         logger.removeHandler(doubts)
     yield Finding("ok", "element", f"{scenario.element_source}, L = {element.state_count}")
+    for assumption in element.assumptions if isinstance(element, CellElement) else ():
+        yield Finding("note", "element", assumption)
     for record in doubts.buffer:
         fix = "see what was read and how well it fits with `pixris element fit`"
         yield Finding("warning", "element", record.getMessage(), fix)

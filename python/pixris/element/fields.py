@@ -11,7 +11,7 @@ import numpy as np
 from pixris.errors import InputError
 
 MAX_STATES = 4096
-_MAX_NOTES_LENGTH = 100_000
+_MAX_NOTES_LENGTH = 200_000
 
 
 def _read(arrays: Mapping[str, np.ndarray], name: str) -> np.ndarray:

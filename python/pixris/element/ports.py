@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.constants import physical_constants
@@ -57,6 +57,26 @@ class PortModel:
         """Return the part of ν, [..., D, D], that comes back from load impedances [..., P]."""
         coupling = loaded_coupling(self.s, self.reflections(loads_ohm))
         return self.pattern_gain * self.patterns.T @ coupling @ self.patterns
+
+    def terminated(self, kept: np.ndarray, loads_ohm: np.ndarray) -> PortModel:
+        """Return the model of the ports `kept`, with every other in its entry of `loads_ohm` [P].
+
+        Waves a into the kept ports bring Γ(I − S_oo Γ)⁻¹ S_ok a into the others. `structural` is unchanged.
+        """
+        others = np.setdiff1d(np.arange(len(self.s)), kept)
+        coupling = loaded_coupling(self.s[np.ix_(others, others)], self.reflections(loads_ohm[others]))
+        induced = coupling @ self.s[np.ix_(others, kept)]
+        s = self.s[np.ix_(kept, kept)] + self.s[np.ix_(kept, others)] @ induced
+        return replace(self, s=s, patterns=self.patterns[kept] + induced.T @ self.patterns[others])
+
+    def open_circuit(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return Z [P, P] in ohms, and the far field [P, D] for 1 A into each port with the others open.
+
+        By reciprocity, that field is the port's open-circuit voltage for a plane wave, up to one factor.
+        """
+        identity = np.eye(len(self.s))
+        waves = np.sqrt(self.reference_ohm) * np.linalg.inv(identity - self.s)
+        return np.sqrt(self.reference_ohm) * (identity + self.s) @ waves, waves.T @ self.patterns
 
     def table(self, loads_ohm: np.ndarray) -> ResponseTable:
         """Return the response for each state's load impedances, [L, P]."""

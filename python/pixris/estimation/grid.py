@@ -39,7 +39,10 @@ class DirectionGrid:
 
     def __init__(self, scenario: Scenario) -> None:
         self._shape = scenario.rows, scenario.columns
-        across, up = np.meshgrid(_cosines(scenario.columns, scenario), _cosines(scenario.rows, scenario))
+        down_m, across_m = scenario.pitches_m
+        across, up = np.meshgrid(
+            _cosines(scenario.columns, across_m, scenario), _cosines(scenario.rows, down_m, scenario)
+        )
         depth_squared = 1 - across**2 - up**2
         vectors = np.stack([across, up, np.sqrt(np.maximum(depth_squared, 0))], axis=-1)
         self._visible = np.nonzero(depth_squared > 0)
@@ -69,8 +72,8 @@ class DirectionGrid:
         return result.reshape(*fields.shape[:-2], -1)
 
 
-def _cosines(elements: int, scenario: Scenario) -> np.ndarray:
-    beams = 2 * elements * scenario.pitch_m / scenario.wavelength_m
+def _cosines(elements: int, pitch_m: float, scenario: Scenario) -> np.ndarray:
+    beams = 2 * elements * pitch_m / scenario.wavelength_m
     count = max(MIN_POINTS, round(POINTS_PER_BEAMWIDTH * beams))
     return (2 * np.arange(count) + 1) / count - 1
 

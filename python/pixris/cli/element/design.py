@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_force_option(parser)
     for flag, field, kind, text in (*_GRID, *_DIODE, *_SEARCH):
         parser.add_argument(flag, dest=field, type=kind, metavar="N" if kind is int else "X", help=text)
+    add_force_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:

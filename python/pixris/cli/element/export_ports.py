@@ -5,6 +5,10 @@ import sys
 from pathlib import Path
 
 from pixris.errors import InputError
+from pixris.files.output import Kind, add_force_option, check_output
+
+# A manifest is written to be edited, so not even our own is replaced unasked.
+_EXPORT = Kind("an export that may be replaced", (), lambda path: False, beside=("*",))
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,22 +30,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="exported-element",
         help="the folder that gets a new folder for each format (default: %(default)s)",
     )
+    add_force_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from pixris.element import load_element
     from pixris.element.exchange.export import export_element, read_design, solve_grid
     from pixris.element.exchange.formats import FORMATS
-    from pixris.files import check_writable
 
     known = [suffix[1:] for suffix in FORMATS]
     folders = {name: Path(args.out, name) for name in (n.lower().lstrip(".") for n in args.format or known)}
     for name, folder in folders.items():
         if name not in known:
             raise InputError(f"--format is one of {', '.join(known)}, not {name!r}")
-        check_writable(folder / "element.toml")
-        if folder.is_dir() and any(folder.iterdir()):
-            raise InputError(f"{folder} is not empty; choose another folder with -o")
+        check_output(folder / "element.toml", _EXPORT, [args.element], args.force)
     grid, layout, diode, loss_db = read_design(load_element(args.element))
     print(f"Solving the {len(grid.ports)}-port with NEC-2", file=sys.stderr, flush=True)
     solved = solve_grid(grid)

@@ -2,10 +2,9 @@
 
 import argparse
 import math
-from pathlib import Path
 
 from pixris.errors import InputError
-from pixris.files import check_writable
+from pixris.files.output import ELEMENT_PLOT, add_force_option, check_output
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,19 +27,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cut", type=float, default=0.0, metavar="PHI", help="the phase plot's plane in degrees (default: 0)"
     )
+    add_force_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from pixris.element import load_element
     from pixris.element.reports import plots
 
-    if Path(args.out).suffix.lower() not in plots.FORMATS:
-        raise InputError(f"{args.out}: a picture's name must end in one of {', '.join(plots.FORMATS)}")
+    check_output(args.out, ELEMENT_PLOT, [args.file], args.force)
     if not math.isfinite(args.cut):
         raise InputError(f"--cut must be an angle in degrees, not {args.cut}")
     states = None if args.states is None else _states(args.states)
     incident = None if args.incident is None else _direction(args.incident)
-    check_writable(args.out)
     figure = plots.element_figure(
         load_element(args.file), args.kind, states, incident, math.radians(args.cut)
     )

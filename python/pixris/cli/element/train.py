@@ -4,9 +4,8 @@ import argparse
 import os
 import sys
 
-from pixris.cli.element.output import check_model_path
 from pixris.errors import InputError
-from pixris.files import check_writable
+from pixris.files.output import CHECKPOINT, MODEL, add_force_option, check_output
 
 # Flag and help. A flag that is not given leaves `train_dnn`'s default.
 _COUNTS = {
@@ -29,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--checkpoint", help="rewritten every ten steps (default: OUT.checkpoint.npz)")
     parser.add_argument("--resume", action="store_true", help="continue from the checkpoint")
+    add_force_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -37,12 +37,12 @@ def run(args: argparse.Namespace) -> int:
     from pixris.element import load_element, train_dnn
 
     checkpoint = args.checkpoint or f"{args.out.removesuffix('.npz')}.checkpoint.npz"
-    if len({os.path.realpath(path) for path in (args.element, args.out, checkpoint)}) < 3:
+    if os.path.realpath(checkpoint) in map(os.path.realpath, (args.element, args.out)):
         raise InputError("the element, the output and the checkpoint must be three different files")
-    if os.path.exists(checkpoint) and not args.resume:
-        raise InputError(f"{checkpoint} exists: continue it with --resume, or remove it to start again")
-    check_model_path(args.out)
-    check_writable(checkpoint)
+    check_output(args.out, MODEL, [args.element], args.force)
+    check_output(checkpoint, CHECKPOINT, force=args.force)
+    if os.path.exists(checkpoint) and not (args.resume or args.force):
+        raise InputError(f"{checkpoint} exists: continue it with --resume, or start again with --force")
     element = load_element(args.element)
     given = {name: vars(args)[name] for name in (*_COUNTS, "inputs") if vars(args)[name] is not None}
     # NumPy and torch take turns, and the idle threads of one would spin on the cores that the other needs.

@@ -38,9 +38,14 @@ class Excitation:
 
 
 def excite(
-    s: np.ndarray, reference_ohm: float, port_ohm: np.ndarray, other_ports: str, source: str, level: float
+    s: np.ndarray,
+    reference_ohm: float,
+    port_ohm: np.ndarray,
+    other_ports: str,
+    source: str,
+    level: np.ndarray,
 ) -> Excitation:
-    """Drive each port in turn with `level` of `source`, the others terminated as `other_ports` says.
+    """Drive each port in turn with its `level` [P] of `source`, the others terminated as `other_ports` says.
 
     `s` [P, P] refers to `reference_ohm`; `port_ohm` [P] are the impedances of the solver's ports.
     """

@@ -64,11 +64,8 @@ class FarField:
         rings = self.theta_deg <= (90 if front_only or self.is_dark_behind else 180)
         if not rings.any():
             return 0.0
-        theta = np.radians(self.theta_deg[rings])
-        edges = np.concatenate([theta[:1], (theta[1:] + theta[:-1]) / 2, theta[-1:]])
-        widths = np.radians(self.phi_gaps_deg + np.roll(self.phi_gaps_deg, 1)) / 2
         intensity = np.sum(np.abs(self.field[rings]) ** 2, axis=-1) / (2 * FREE_SPACE_OHM)
-        return float(-np.diff(np.cos(edges)) @ intensity @ widths)
+        return float(np.sum(intensity * solid_angles(self.theta_deg[rings], self.phi_deg)))
 
     def at(self, theta_deg: np.ndarray, phi_deg: np.ndarray) -> np.ndarray:
         """Return the field [θ, φ, 2] on a part of its own grid."""
@@ -87,6 +84,13 @@ class FarField:
         angles = np.stack(np.meshgrid(self.theta_deg, self.phi_deg, indexing="ij"), axis=-1)
         table = np.concatenate([angles, np.ascontiguousarray(self.field, complex).view(float)], axis=-1)
         return (table if phi_fastest else table.swapaxes(0, 1)).reshape(-1, 6)
+
+
+def solid_angles(theta_deg: np.ndarray, phi_deg: np.ndarray) -> np.ndarray:
+    """Return the solid angle [θ, φ] that is nearest to each direction, from the first θ to the last."""
+    theta, gaps = np.radians(theta_deg), np.radians(np.diff(phi_deg, append=phi_deg[0] + 360))
+    edges = np.concatenate([theta[:1], (theta[1:] + theta[:-1]) / 2, theta[-1:]])
+    return np.outer(-np.diff(np.cos(edges)), (gaps + np.roll(gaps, 1)) / 2)
 
 
 def to_grid(

@@ -56,16 +56,14 @@ def _impedance(value: Any) -> complex:
     raise InputError(f'an impedance is [R, X] in ohms with R ≥ 0, "open" or "short", not {repr(value)[:60]}')
 
 
-def state_loads(loads: list[PortLoads], port_count: int) -> np.ndarray:
+def state_loads(loads: list[PortLoads], port_count: int, owner: str = "the network") -> np.ndarray:
     """Return the impedances [L, P]. The first switch changes fastest; a port not named is open."""
     states = np.arange(math.prod(len(options) for _, options in loads))
     table = np.full((len(states), port_count), np.inf, dtype=complex)
     seen = set()
     for port, options in loads:
         if type(port) is not int or not 1 <= port <= port_count:
-            raise InputError(
-                f"loads name port {repr(port)[:30]}, but the network has ports 1 to {port_count}"
-            )
+            raise InputError(f"loads name port {repr(port)[:30]}, but {owner} has ports 1 to {port_count}")
         if port in seen:
             raise InputError(f"port {port} is given two loads")
         seen.add(port)

@@ -8,13 +8,14 @@ import numpy as np
 
 from pixris.element.exchange.excitation import termination_ohm
 from pixris.element.exchange.farfield import VOLTS, same_frequency
+from pixris.element.exchange.findings import Findings
 from pixris.element.exchange.formats import read_far_field
 from pixris.element.exchange.manifest import Manifest, Scattering
-from pixris.element.exchange.patterns import Findings, co_polar_field
+from pixris.element.exchange.patterns import centred_field
 from pixris.element.fitting import fit_table, fit_warning
 from pixris.element.ports import PortModel
 from pixris.element.responses.table import ResponseTable
-from pixris.element.scattering import mirror_response, response_per_volt
+from pixris.element.scattering import co_polar, mirror_response, response_per_volt
 from pixris.errors import InputError
 from pixris.files.arrays import load_arrays
 
@@ -54,7 +55,8 @@ def _read_table(scattering: Scattering, manifest: Manifest, findings: Findings) 
                 pattern = read_far_field(file := manifest.path(name), manifest.frequency_hz)
                 if pattern.quantity != VOLTS:
                     raise InputError(f"{file}: holds {pattern.quantity}; scattering needs the E-field")
-                fields.append(co_polar_field(file, pattern, theta, phi, manifest, findings))
+                vectors = centred_field(file, pattern, (theta, phi), manifest, findings)
+                fields.append(co_polar(vectors, np.radians(phi), manifest.polarization))
         response = response_per_volt(manifest.frequency_hz, manifest.pitch_m) * np.array(fields)
         arrays = {
             "response": response.reshape((len(theta), len(phi)) * 2),

@@ -15,20 +15,24 @@ from pixris.element.exchange.text import check_last_number, format_rows, whole
 from pixris.errors import InputError
 from pixris.files import PathLike, read_text, save_text
 
-MAX_PORTS = 512
+MAX_PORTS = 2048
 SUFFIX = re.compile(r"\.(?:[syz](\d+)p|ts)", re.IGNORECASE)
 _MAX_BYTES = 256 * 2**20
 _MAX_INTERPOLATED_STEP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Multiport:
-    """`s` [F, P, P] at `frequencies_hz` [F], referred to `port_ohm` [F, P] by scikit-rf's `definition`."""
+class Network:
+    """`s` [F, P, P] at `frequencies_hz` [F], referred to `port_ohm` [F, P] by scikit-rf's `definition`.
+
+    `port_names` [P] are from the comments that HFSS writes, or empty.
+    """
 
     frequencies_hz: np.ndarray
     s: np.ndarray
     port_ohm: np.ndarray
     definition: str
+    port_names: list[str]
 
     def at(self, frequency_hz: float, reference_ohm: float) -> tuple[np.ndarray, np.ndarray, bool]:
         """Return S [P, P] referred to `reference_ohm`, the file's impedances [P], and if it interpolated."""
@@ -58,7 +62,7 @@ class Multiport:
         return s[0] + share * (s[1] - s[0]), port_ohm[0] + share * (port_ohm[1] - port_ohm[0]), True
 
 
-def read_touchstone(path: PathLike) -> Multiport:
+def read_touchstone(path: PathLike) -> Network:
     """Read a .sNp or .ts file, with HFSS's per-port impedances if it has them."""
     text = read_text(path, _MAX_BYTES, fallback="latin-1")
     try:
@@ -67,7 +71,7 @@ def read_touchstone(path: PathLike) -> Multiport:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(text: str, suffix: str) -> Multiport:
+def _parse(text: str, suffix: str) -> Network:
     from skrf.io.touchstone import Touchstone
 
     _check_header(text, suffix)
@@ -95,7 +99,9 @@ def _parse(text: str, suffix: str) -> Multiport:
     if s.shape[1] == 2 and file.s_flat.shape[1] == 3 and file.parameter == "s":
         # The parser loses the off-diagonal entry of a triangular two-port.
         s = file.s_flat[:, [[0, 1], [1, 2]]]
-    return Multiport(frequencies, s, port_ohm, file.s_def or "power")
+    named = dict(re.findall(r"(?im)^[ \t]*![ \t]*port ?\[(\d+)\][ \t]*=[ \t]*(.*\S)", text))
+    names = [named.get(str(port + 1), "") for port in range(s.shape[1])]
+    return Network(frequencies, s, port_ohm, file.s_def or "power", names if all(names) else [])
 
 
 def _check_header(text: str, suffix: str) -> None:

@@ -5,18 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pixris.element.fitting import fit_warning
-from pixris.element.loading import fit_content, read_source
 from pixris.element.models.base import Element, LowRankElement
 from pixris.element.reports.summary import describe
 from pixris.element.responses.samples import Samples
 from pixris.element.responses.table import ResponseTable
-from pixris.files import PathLike
-
-
-def describe_file(path: PathLike) -> str:
-    """Return a report on a sample file and on the model fitted to it."""
-    content = read_source(path)
-    return fit_report(content, fit_content(content))
 
 
 def fit_report(content: Element | ResponseTable | Samples, model: LowRankElement) -> str:

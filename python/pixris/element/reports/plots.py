@@ -15,8 +15,8 @@ from pixris.element.design.pixels import PixelGrid
 from pixris.element.models.base import Element
 from pixris.errors import InputError
 from pixris.files import PathLike, atomic_write
+from pixris.files.output import ELEMENT_PLOT_TITLE
 
-FORMATS = (".png", ".pdf", ".svg")
 MAX_STATES = 64
 _RANGE_DB = 25
 
@@ -65,7 +65,9 @@ def element_figure(
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write `figure` atomically, in the format that the name's ending gives."""
     with atomic_write(path) as file:
-        figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=110)
+        figure.savefig(
+            file, format=Path(path).suffix.lower()[1:], dpi=110, metadata={"Title": ELEMENT_PLOT_TITLE}
+        )
 
 
 def _incidence(incident: tuple[float, float]) -> str:

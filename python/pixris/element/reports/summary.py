@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pixris.element import metrics
+from pixris.element.cell.model import CellElement
 from pixris.element.dnn.model import DnnElement
+from pixris.element.exchange.farfield import list_frequencies
 from pixris.element.fitting import fit_table, fit_warning
 from pixris.element.models.base import Element, LowRankElement
 from pixris.element.models.legendre import LegendreElement
@@ -22,6 +24,8 @@ def describe(content: Element | ResponseTable) -> str:
         rows = [("Holds", "a response table"), ("θ", _span(content.theta)), ("φ", _span(content.phi))]
         if doubt := fit_warning(model):
             rows.append(("Warning", doubt))
+    elif isinstance(content, CellElement):
+        return _describe_cell(content)
     else:
         rows = [("Holds", "an element model"), *_kind(element)]
     rows += [
@@ -53,6 +57,34 @@ def describe(content: Element | ResponseTable) -> str:
         _sketch(model),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _describe_cell(cell: CellElement) -> str:
+    band, hertz = cell.reflections.band_hz, cell.frequency_hz
+    holds, frequency = "a unit cell's reflections", "any" if hertz is None else f"{hertz / 1e9:g} GHz"
+    if cell.is_tunable:
+        frequency += f" here, of {list_frequencies(band)}; a scenario takes the cell at its own carrier"
+        if cell.state_count == 1:
+            reach = f"{len(band)} points, {band[0] / 1e9:g} to {band[-1] / 1e9:g} GHz"
+            holds = f"one network analyser sweep ({reach}) with no states"
+    normal = cell.response(0.0, 0.0, 0.0, 0.0)
+    rows = [
+        ("Holds", holds),
+        ("States", str(cell.state_count)),
+        ("Frequency", frequency),
+        ("Phase entropy", f"{metrics.phase_entropy(normal):z.2f} of {np.log2(len(normal)):.2f} bits"),
+        ("Widest gap", f"{np.degrees(metrics.phase_gaps(normal).max()):.0f}°"),
+        *(("Assumed", text) for text in cell.assumptions if text.isprintable()),
+        *(("Warning", text) for text in cell.doubts),
+    ]
+    table = _state_table(normal)
+    labels = [
+        "In the file",
+        *(label if label.isprintable() else repr(label) for label in cell.reflections.labels),
+    ]
+    for row, label in enumerate(labels[: _MAX_LISTED_STATES + 1]):
+        table[row] += f"  {label}"
+    return "\n".join([*_aligned(rows), "", "At the normal, in and out", *table])
 
 
 def _kind(element: Element) -> list[tuple[str, str]]:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from pixris.element.responses.samples import ANGLES, Samples
+from pixris.element.responses.samples import ANGLES, Samples, is_specular
 from pixris.errors import InputError
-from pixris.files import PathLike
-from pixris.files.table import Column, CsvTable, read_csv
+from pixris.files import PathLike, read_text
+from pixris.files.table import MAX_BYTES, Column, CsvTable, read_csv
 
 _COLUMNS = {
     "state": ("state_index", "configuration", "config"),
@@ -24,20 +25,29 @@ _COLUMNS = {
     "phase": ("arg", "angle", "ang", "deg"),
     "frequency": ("freq",),
 }
+_OUTGOING = re.compile(r"(theta|phi|θ|φ)[ _.-]*(out|outgoing|o|s|r)(?![a-z\d])", re.IGNORECASE)
 _DEGREES = {"": 1.0, "deg": 1.0, "rad": 180 / np.pi}
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
-def read_sample_csv(path: PathLike) -> Samples:
-    """Read one sample a row: the state, four angles, and real and imag or magnitude and phase."""
+def read_sample_csv(path: PathLike) -> Samples | None:
+    """Read one sample a row: the state, four angles, and real and imag or magnitude and phase.
+
+    Return None for a table that has no outgoing direction, or only the mirror's: that is a unit cell's.
+    """
+    if not _OUTGOING.search(read_text(path, MAX_BYTES, fallback="cp1252")[:100_000]):
+        return None
     table = read_csv(path, _COLUMNS)
     columns = table.named
+    angles = {name: _scaled(columns[name], _DEGREES) for name in ANGLES if name in columns}
+    if is_specular(angles):
+        return None
     polar = not {"real", "imag"} <= set(columns) and not {"magnitude", "phase"}.isdisjoint(columns)
     needed = ("state", *ANGLES, *(("magnitude", "phase") if polar else ("real", "imag")))
     if missing := [name for name in needed if name not in columns]:
         found = ", ".join(repr(column.header[:40]) for column in table.columns[:20])
         raise InputError(f"{path}: no column for {', '.join(missing)}; the header has {found}")
-    arrays = {f"{name}_deg": _scaled(columns[name], _DEGREES) for name in ANGLES}
+    arrays = {f"{name}_deg": values for name, values in angles.items()}
     arrays["state"] = states = _finite(columns["state"])
     columns["state"].require((states >= 0) & (states == states.round()), "is not a whole number from 0 up")
     if polar:

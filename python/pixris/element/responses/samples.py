@@ -111,6 +111,21 @@ class Samples:
         return ResponseTable(response, np.radians(theta), np.radians(phi), self.frequency_hz)
 
 
+def is_specular(degrees: Mapping[str, np.ndarray]) -> bool:
+    """Whether the `ANGLES` that are given say no more than that each ray leaves as from a mirror."""
+    if "theta_out" not in degrees:
+        return "phi_out" not in degrees
+    if any(values.size not in (1, degrees["theta_out"].size) for values in degrees.values()):
+        return False
+    theta_in, theta_out = degrees.get("theta_in", np.zeros(1)), degrees["theta_out"]
+    if not np.allclose(np.abs(theta_in), np.abs(theta_out), atol=1e-3):
+        return False
+    if "phi_in" not in degrees or "phi_out" not in degrees:
+        return True
+    turn = np.radians(degrees["phi_out"] - degrees["phi_in"])
+    return bool(np.allclose(theta_in + theta_out * np.exp(1j * turn), 0, atol=1e-2))
+
+
 def is_text_file(path: PathLike) -> bool:
     """Tell whether `path` is to be read as CSV, not as arrays."""
     if Path(path).suffix.lower() in _ARRAY_SUFFIXES or not Path(path).is_file():

@@ -1,0 +1,1 @@
+"""A unit cell known only by its reflection against state or bias, and perhaps frequency and incidence."""
