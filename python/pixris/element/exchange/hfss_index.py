@@ -84,7 +84,7 @@ def read_index(path: PathLike) -> PortIndex:
             entries, touchstone = _json_entries(document), str(document.get("touchstone_file") or "")
         else:
             entries = _xml_entries(text) if path.suffix.lower() == ".xml" else _text_entries(text)
-        sources = []
+        sources: list[Source] = []
         for entry in entries:
             if len(sources) == MAX_PORTS:
                 raise InputError(f"lists more ports than the limit of {MAX_PORTS}")
