@@ -30,7 +30,6 @@ _SEARCH = [
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--out", default="designed-element.npz", help="default: %(default)s")
-    add_force_option(parser)
     for flag, field, kind, text in (*_GRID, *_DIODE, *_SEARCH):
         parser.add_argument(flag, dest=field, type=kind, metavar="N" if kind is int else "X", help=text)
     add_force_option(parser)
