@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from pixris.cli import main
-from pixris.element.exchange.farfield import FarField
-from pixris.element.exchange.formats import FORMATS, read_far_field, read_far_fields, write_far_field
-from pixris.element.exchange.touchstone import read_touchstone, write_touchstone
+from pixris.element.formats.farfield import FarField
+from pixris.element.formats.registry import FORMATS, read_far_field, read_far_fields, write_far_field
+from pixris.element.formats.touchstone import read_touchstone, write_touchstone
 from pixris.errors import InputError
 
 THETA, PHI = np.arange(0.0, 181, 45), np.arange(0.0, 360, 45)

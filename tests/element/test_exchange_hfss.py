@@ -9,9 +9,9 @@ from pixris import load_element, load_scenario
 from pixris.channel import Drop
 from pixris.cli import main
 from pixris.element.exchange import import_element, import_files
-from pixris.element.exchange.farfield import FarField
-from pixris.element.exchange.formats import write_far_field
-from pixris.element.exchange.touchstone import write_touchstone
+from pixris.element.formats.farfield import FarField
+from pixris.element.formats.registry import write_far_field
+from pixris.element.formats.touchstone import write_touchstone
 from pixris.element.multiport import load_multiport
 from pixris.errors import InputError
 from pixris.files import save_arrays

@@ -14,10 +14,10 @@ from pixris.element.design.pixels import Diode, Layout, PixelGrid
 from pixris.element.design.solve import solve_direct
 from pixris.element.exchange import import_element
 from pixris.element.exchange.export import export_element, solve_grid
-from pixris.element.exchange.farfield import FarField
-from pixris.element.exchange.formats import FORMATS, read_far_field, write_far_field
 from pixris.element.exchange.loads import state_loads
 from pixris.element.exchange.manifest import read_manifest
+from pixris.element.formats.farfield import FarField
+from pixris.element.formats.registry import FORMATS, read_far_field, write_far_field
 from pixris.element.metrics import mean_loss_db
 from pixris.errors import InputError
 from pixris.files import save_arrays

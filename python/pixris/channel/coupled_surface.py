@@ -6,7 +6,7 @@ from pixris import geometry
 from pixris.channel.base import Channel
 from pixris.channel.build import Build
 from pixris.channel.coupled import CoupledChannel
-from pixris.channel.surface import TableSurface, Waves
+from pixris.channel.surface import Surface, TableSurface, Waves
 from pixris.element.multiport import Multiport
 from pixris.element.multiport.patterns import port_patterns
 from pixris.errors import InputError
@@ -53,3 +53,9 @@ class CoupledSurface:
         if waves.curvature is not None:
             voltages += ((waves.curvature - 1) * waves.gains[0]).T[:, :, None] * rays[0]
         return voltages
+
+
+def surface_of(scenario: Scenario, build: Build) -> Surface:
+    if scenario.multiport is None:
+        return TableSurface(scenario, build)
+    return CoupledSurface(scenario, scenario.multiport, build)

@@ -6,10 +6,11 @@ import numpy as np
 
 from pixris.channel.base import Channel
 from pixris.channel.build import draw_build
+from pixris.channel.coupled_surface import surface_of
 from pixris.channel.office_room import OfficeRoom
 from pixris.channel.room import Room
 from pixris.channel.streams import Stream, random_walk, stream
-from pixris.channel.surface import Waves, surface_of
+from pixris.channel.surface import Waves
 from pixris.channel.traced_room import TracedRoom
 from pixris.checks import check_number
 from pixris.errors import InputError

@@ -57,11 +57,3 @@ class TableSurface:
             plane = np.outer(steering[0], waves.gains[0])
             field += ((waves.curvature - 1) * plane)[:, :, None] * basis[0]
         return field
-
-
-def surface_of(scenario: Scenario, build: Build) -> Surface:
-    if scenario.multiport is None:
-        return TableSurface(scenario, build)
-    from pixris.channel.coupled_surface import CoupledSurface  # It builds on TableSurface.
-
-    return CoupledSurface(scenario, scenario.multiport, build)

@@ -12,10 +12,10 @@ import numpy as np
 from pixris.element.cell import model as cell
 from pixris.element.cell import reading
 from pixris.element.dnn import model as dnn
-from pixris.element.exchange.touchstone import SUFFIX
 from pixris.element.fields import read_text, read_vector
 from pixris.element.fitting import fit_table, fit_warning
 from pixris.element.fitting.scattered import fit_samples
+from pixris.element.formats.touchstone import SUFFIX
 from pixris.element.models import base, legendre, lowrank
 from pixris.element.models.base import Element
 from pixris.element.responses.samplecsv import read_sample_csv

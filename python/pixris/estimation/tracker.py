@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pixris.checks import check_number
 
 if TYPE_CHECKING:
-    from pixris.estimation import Estimate, Estimator, LongTermModel, Soundings
+    from pixris.estimation.base import Estimate, Estimator, LongTermModel, Soundings
 
 FIRST_HISTORY = 2
 MAX_HISTORY = 1000

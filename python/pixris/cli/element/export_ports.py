@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from pixris.element import load_element
     from pixris.element.exchange.export import export_element, read_design, solve_grid
-    from pixris.element.exchange.formats import FORMATS
+    from pixris.element.formats.registry import FORMATS
 
     known = [suffix[1:] for suffix in FORMATS]
     folders = {name: Path(args.out, name) for name in (n.lower().lstrip(".") for n in args.format or known)}

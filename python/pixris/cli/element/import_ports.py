@@ -25,9 +25,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pixris.element.exchange import hfss_index, import_files
+    from pixris.element.exchange import import_files
     from pixris.element.exchange.assemble import open_manifest
     from pixris.element.exchange.report import describe_import, describe_surface
+    from pixris.element.formats import hfss_index
     from pixris.element.reports.summary import describe
 
     if args.out and Path(args.out).suffix.lower() == ".toml" and hfss_index.is_index(args.manifest):
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _write_draft(args: argparse.Namespace) -> int:
     from pixris.element.exchange.draft import draft_manifest
-    from pixris.element.exchange.hfss_index import read_index
+    from pixris.element.formats.hfss_index import read_index
 
     text = draft_manifest(read_index(args.manifest), Path(args.out).parent)
     untouched = Kind("this manifest as it was first written", (), lambda path: read_text(path, 2**20) == text)

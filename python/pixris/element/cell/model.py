@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from pixris.element.cell.reflections import Curve, Reflections
-from pixris.element.exchange.farfield import list_frequencies
 from pixris.element.fields import read_frequency, read_json, read_numbers, read_vector
+from pixris.element.formats.farfield import list_frequencies
 from pixris.element.models.angular import AngularFunctions
 from pixris.element.models.base import LowRankElement
 from pixris.errors import InputError

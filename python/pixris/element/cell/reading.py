@@ -11,8 +11,8 @@ from pixris.element.cell.columns import from_columns
 from pixris.element.cell.headings import PARTS, Heading, read_heading
 from pixris.element.cell.reflections import MAX_READINGS, Reflections
 from pixris.element.cell.series import Series, state_order
-from pixris.element.exchange.touchstone import SUFFIX, read_touchstone
 from pixris.element.fields import MAX_STATES
+from pixris.element.formats.touchstone import SUFFIX, read_touchstone
 from pixris.element.responses.samples import is_text_file
 from pixris.errors import InputError
 from pixris.files import PathLike

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pixris.element.exchange.farfield import list_frequencies
 from pixris.element.fields import MAX_STATES
+from pixris.element.formats.farfield import list_frequencies
 from pixris.errors import InputError
 
 MAX_READINGS = 5_000_000

@@ -13,13 +13,13 @@ from pixris.element.exchange import lattice
 from pixris.element.exchange.balance import check_balance, resolved_m
 from pixris.element.exchange.draft import GUESSES, draft_manifest
 from pixris.element.exchange.findings import Findings
-from pixris.element.exchange.hfss_index import is_index, read_index
 from pixris.element.exchange.loads import state_loads
 from pixris.element.exchange.manifest import Array, Manifest, parse_manifest, read_manifest
 from pixris.element.exchange.patterns import Patterns, read_patterns, thinned
 from pixris.element.exchange.port_files import REFERENCE_OHM, Ports, open_ports
 from pixris.element.exchange.structural import with_structural
 from pixris.element.fitting import fit_table, fit_warning
+from pixris.element.formats.hfss_index import is_index, read_index
 from pixris.element.metrics import mean_loss_db
 from pixris.element.models.base import LowRankElement
 from pixris.element.multiport import Multiport

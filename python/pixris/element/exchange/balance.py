@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pixris.element.exchange.farfield import FREE_SPACE_OHM, solid_angles
 from pixris.element.exchange.findings import Findings
 from pixris.element.exchange.manifest import Manifest
 from pixris.element.exchange.patterns import Patterns
+from pixris.element.formats.farfield import FREE_SPACE_OHM, solid_angles
 from pixris.errors import InputError
 from pixris.geometry import wavenumber
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.element.exchange.farfield import FarField
-from pixris.element.exchange.formats import read_far_fields
-from pixris.element.exchange.hfss_index import PortIndex
 from pixris.element.exchange.manifest import VERSION
-from pixris.element.exchange.touchstone import read_touchstone
+from pixris.element.formats.farfield import FarField
+from pixris.element.formats.hfss_index import PortIndex
+from pixris.element.formats.registry import read_far_fields
+from pixris.element.formats.touchstone import read_touchstone
 from pixris.element.scattering import co_polar
 from pixris.errors import InputError
 from pixris.geometry import SPEED_OF_LIGHT

@@ -11,11 +11,11 @@ from pixris.checks import check_number
 from pixris.element.design.nec import WireModel
 from pixris.element.design.pixels import Diode, Layout, PixelGrid
 from pixris.element.design.solve import solve_ports
-from pixris.element.exchange.farfield import FarField
-from pixris.element.exchange.formats import write_far_field
 from pixris.element.exchange.loads import DIODE_RANGES
 from pixris.element.exchange.manifest import VERSION
-from pixris.element.exchange.touchstone import write_touchstone
+from pixris.element.formats.farfield import FarField
+from pixris.element.formats.registry import write_far_field
+from pixris.element.formats.touchstone import write_touchstone
 from pixris.element.models.base import Element
 from pixris.element.ports import PortModel
 from pixris.element.scattering import VERTICAL, mirror_response

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from pixris.element.exchange.excitation import SOURCES, TERMINATIONS
-from pixris.element.exchange.hfss_index import SUFFIXES
 from pixris.element.exchange.loads import PortLoads, read_loads
-from pixris.element.exchange.touchstone import MAX_PORTS
+from pixris.element.formats.hfss_index import SUFFIXES
+from pixris.element.formats.touchstone import MAX_PORTS
 from pixris.errors import InputError
 from pixris.files import PathLike
 from pixris.files.section import Section, check_version, is_number

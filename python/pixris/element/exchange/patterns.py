@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.element.exchange import farfield
 from pixris.element.exchange.excitation import excite
-from pixris.element.exchange.farfield import FarField
 from pixris.element.exchange.findings import Findings
-from pixris.element.exchange.formats import read_far_field
 from pixris.element.exchange.manifest import Manifest
 from pixris.element.exchange.port_files import REFERENCE_OHM, Ports
+from pixris.element.formats import farfield
+from pixris.element.formats.farfield import FarField
+from pixris.element.formats.registry import read_far_field
 from pixris.element.scattering import co_polar
 from pixris.errors import InputError
 from pixris.geometry import unit_vectors, wavenumber

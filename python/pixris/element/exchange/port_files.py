@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.element.exchange.farfield import same_frequency
 from pixris.element.exchange.findings import Findings
-from pixris.element.exchange.hfss_index import PortIndex, Source, find_index, is_index, read_index
 from pixris.element.exchange.manifest import Manifest
-from pixris.element.exchange.touchstone import read_touchstone
+from pixris.element.formats.farfield import same_frequency
+from pixris.element.formats.hfss_index import PortIndex, Source, find_index, is_index, read_index
+from pixris.element.formats.touchstone import read_touchstone
 from pixris.errors import InputError
 
 REFERENCE_OHM = 50.0

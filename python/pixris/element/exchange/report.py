@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.element.exchange.farfield import FREE_SPACE_OHM, VOLTS, list_frequencies
-from pixris.element.exchange.formats import FORMATS, MAX_BYTES, read_far_fields
-from pixris.element.exchange.hfss_index import SUFFIXES, is_index, read_index
 from pixris.element.exchange.port_files import match_names
-from pixris.element.exchange.touchstone import SUFFIX, read_touchstone
+from pixris.element.formats.farfield import FREE_SPACE_OHM, VOLTS, list_frequencies
+from pixris.element.formats.hfss_index import SUFFIXES, is_index, read_index
+from pixris.element.formats.registry import FORMATS, MAX_BYTES, read_far_fields
+from pixris.element.formats.touchstone import SUFFIX, read_touchstone
 from pixris.element.multiport import Multiport
 from pixris.files import PathLike, read_text
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from pixris.element.exchange.excitation import termination_ohm
-from pixris.element.exchange.farfield import VOLTS, same_frequency
 from pixris.element.exchange.findings import Findings
-from pixris.element.exchange.formats import read_far_field
 from pixris.element.exchange.manifest import Manifest, Scattering
 from pixris.element.exchange.patterns import centred_field
 from pixris.element.fitting import fit_table, fit_warning
+from pixris.element.formats.farfield import VOLTS, same_frequency
+from pixris.element.formats.registry import read_far_field
 from pixris.element.ports import PortModel
 from pixris.element.responses.table import ResponseTable
 from pixris.element.scattering import co_polar, mirror_response, response_per_volt

@@ -7,8 +7,8 @@ import numpy as np
 from pixris.element import metrics
 from pixris.element.cell.model import CellElement
 from pixris.element.dnn.model import DnnElement
-from pixris.element.exchange.farfield import list_frequencies
 from pixris.element.fitting import fit_table, fit_warning
+from pixris.element.formats.farfield import list_frequencies
 from pixris.element.models.base import Element, LowRankElement
 from pixris.element.models.legendre import LegendreElement
 from pixris.element.responses.table import ResponseTable

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from pixris.element.exchange import farfield
-from pixris.element.exchange.farfield import FarField, to_grid
-from pixris.element.exchange.text import Line, format_rows, table
+from pixris.element.formats import farfield
+from pixris.element.formats.farfield import FarField, to_grid
+from pixris.element.formats.text import Line, format_rows, table
 from pixris.errors import InputError
 
 NAME = "CST far-field text"

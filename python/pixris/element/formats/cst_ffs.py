@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pixris.element.exchange.farfield import MAX_FREQUENCIES, FarField, check_axes, to_grid
-from pixris.element.exchange.text import Line, format_rows, is_numeric, numbers, table, whole
+from pixris.element.formats.farfield import MAX_FREQUENCIES, FarField, check_axes, to_grid
+from pixris.element.formats.text import Line, format_rows, is_numeric, numbers, table, whole
 from pixris.errors import InputError
 
 NAME = "CST far-field source"

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from pixris.element.exchange import cst_ffs, cst_text, feko_ffe, hfss_ffd
-from pixris.element.exchange.farfield import FarField, list_frequencies, same_frequency
-from pixris.element.exchange.text import split_lines
+from pixris.element.formats import cst_ffs, cst_text, feko_ffe, hfss_ffd
+from pixris.element.formats.farfield import FarField, list_frequencies, same_frequency
+from pixris.element.formats.text import split_lines
 from pixris.errors import InputError
 from pixris.files import PathLike, read_text, save_text
 

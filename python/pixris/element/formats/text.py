@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pixris.element.exchange.farfield import MAX_DIRECTIONS
+from pixris.element.formats.farfield import MAX_DIRECTIONS
 from pixris.errors import InputError
 
 Line = tuple[int, str]

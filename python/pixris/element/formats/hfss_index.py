@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from pixris.element.exchange.touchstone import MAX_PORTS, SUFFIX
+from pixris.element.formats.touchstone import MAX_PORTS, SUFFIX
 from pixris.errors import InputError
 from pixris.files import PathLike, read_text
 

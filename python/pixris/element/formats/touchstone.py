@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris.element.exchange.farfield import list_frequencies, same_frequency
-from pixris.element.exchange.text import check_last_number, format_rows, whole
+from pixris.element.formats.farfield import list_frequencies, same_frequency
+from pixris.element.formats.text import check_last_number, format_rows, whole
 from pixris.errors import InputError
 from pixris.files import PathLike, read_text, save_text
 

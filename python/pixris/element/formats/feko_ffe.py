@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from pixris.element.exchange.farfield import FREE_SPACE_OHM, FarField, check_axes, to_grid
-from pixris.element.exchange.text import Line, format_rows, numbers, table, whole
+from pixris.element.formats.farfield import FREE_SPACE_OHM, FarField, check_axes, to_grid
+from pixris.element.formats.text import Line, format_rows, numbers, table, whole
 from pixris.errors import InputError
 
 NAME = "FEKO far field"
