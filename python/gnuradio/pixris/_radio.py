@@ -10,6 +10,7 @@ import pmt
 
 from pixris.checks import check_number
 from pixris.errors import InputError
+from pixris.link import Frame
 from pixris.link.bursts import Transmission
 
 from ._block import Block
@@ -44,12 +45,23 @@ def sample_to_time(sample: int, sample_rate: float) -> Any:
     return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(float(fraction)))
 
 
+def symbol_rate_of(frame: Frame | None, sample_rate: float, samples_per_symbol: int) -> float:
+    """The frame's, or for a user that is told its frame, what its radio's `sample_rate` gives."""
+    check_number("samples_per_symbol", samples_per_symbol, 2, 64, whole=True)
+    if frame is not None:
+        return frame.symbol_rate
+    check_number("sample_rate", sample_rate, 1e4 * samples_per_symbol, 1e6 * samples_per_symbol)
+    return sample_rate / samples_per_symbol
+
+
 class TimedInput(Block):
     """Hands `_receive` the samples of a USRP source, with their numbers on the radio's clock.
 
     An output, if there is one, carries whatever was given to `_emit`. `_sample_rate` follows the rate that
     the radio reports, which is seldom quite the one asked for.
     """
+
+    _batch = 0
 
     def __init__(
         self, name: str, channels: int, sample_rate: float, output: Any = None, sends: Sequence[str] = ()
@@ -66,6 +78,30 @@ class TimedInput(Block):
         self._next_sample, self._emitted = None, 0
         self._unsent.clear()
         self._tags.clear()
+
+    def _take_batches(self, samples: int) -> None:
+        """For a block without an output: do not be called until `_samples_wanted` have come.
+
+        The scheduler asks a Python block for its forecast at every packet, which takes the interpreter lock.
+        It does not ask a sink that has less than its output multiple. That multiple also sizes the buffers
+        before the block, so they hold twice `samples` while the computer is busy elsewhere.
+        """
+        self._batch = samples
+        self.set_output_multiple(samples)
+
+    def _pace(self) -> None:
+        if self._batch:
+            self.set_output_multiple(min(max(self._samples_wanted(), 1), self._batch // 2))
+
+    def start(self) -> bool:
+        if self._batch:
+            self.set_output_multiple(1)
+        return super().start()
+
+    def stop(self) -> bool:
+        if self._batch:
+            self.set_output_multiple(self._batch)
+        return super().stop()
 
     def _receive(self, first_sample: int, samples: np.ndarray) -> None:
         """Handle samples [n, channels] that have no gap."""
@@ -87,11 +123,14 @@ class TimedInput(Block):
             self._fault_total(kind, text, events[kind])
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        if self._batch:
+            return [1] * ninputs
         return [0 if self._unsent else max(min(self._samples_wanted(), MAX_BATCH), 1)] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not self._unsent:
             self._take(input_items)
+            self._pace()
         if not self._unsent:
             return 0
         out, items = output_items[0], self._unsent.popleft()

@@ -3,9 +3,9 @@
 import gnuradio.gr as gr
 import numpy as np
 
-from pixris.checks import check_number
 from pixris.link import Frame
-from pixris.link.bursts import check_radio_frame, opening_symbols, transmission
+from pixris.link.base_bursts import BaseBursts
+from pixris.link.bursts import check_radio_frame
 from pixris.link.calibration import check_ratios, load_calibration
 from pixris.scenario import Scenario
 
@@ -33,17 +33,14 @@ class radio_transmitter(BurstOutput):
     ) -> None:
         check_users(scenario, frame)
         check_radio_frame(frame, samples_per_symbol)
-        check_number("amplitude", amplitude, 1e-6, 1)
-        check_number("calibration_level", calibration_level, 1e-6, 4)
         antennas = scenario.antenna_count
-        opening_symbols(frame, 0, antennas, calibration_level)
+        self._sent = BaseBursts(antennas, samples_per_symbol, amplitude, calibration_level)
+        self._sent.opening(0, frame)  # refuses a frame with too little calibration
         rate = frame.symbol_rate * samples_per_symbol
         super().__init__("radio_transmitter", antennas, rate, gr.py_io_signature(0, 1, [symbols(antennas)]))
-        self._frame, self._step = frame, samples_per_symbol
-        self._amplitude, self._calibration_level = amplitude, calibration_level
-        self._ratios = np.ones(antennas)
+        self._frame = frame
         if calibration_file:
-            self._ratios = load_calibration(calibration_file, antennas, scenario.frequency_hz)
+            self._sent.ratios = load_calibration(calibration_file, antennas, scenario.frequency_hz)
         self._downlink = np.zeros((frame.downlink, antennas), np.complex64)
         self._block: int | None = None
         self._filled = 0
@@ -56,17 +53,15 @@ class radio_transmitter(BurstOutput):
         self._block = None
 
     def _on_calibration(self, message: Message) -> None:
-        self._ratios = check_ratios(message.array(None), len(self._ratios))
+        antennas = len(self._sent.ratios)
+        self._sent.ratios = check_ratios(message.array(None), antennas)
+        if "skew" in message.meta:
+            self._sent.skew = message.array(antennas, key="skew").real
 
     def _on_beacon(self, message: Message) -> None:
         self._follow_rate(message)
         self._newest_beacon = block = message.integer("next")
-        opening = opening_symbols(self._frame, block, len(self._ratios), self._calibration_level)
-        self._transmit(block, self._frame.beacon_start, opening)
-
-    def _transmit(self, block: int, start: int, sent: np.ndarray) -> None:
-        origin = (block * self._frame.length + start) * self._step
-        self._queue(transmission(self._amplitude * sent, 0, self._step, origin=origin))
+        self._queue(self._sent.opening(block, self._frame))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._bursts else 1] * ninputs
@@ -98,4 +93,4 @@ class radio_transmitter(BurstOutput):
         elif not np.isfinite(self._downlink).all():
             self._fault("bad_burst", f"block {block}: the burst holds NaN or infinite samples")
         else:
-            self._transmit(block, self._frame.downlink_start, (self._downlink / self._ratios).T)
+            self._queue(self._sent.downlink(block, self._frame, self._downlink.T))

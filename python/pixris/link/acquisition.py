@@ -1,4 +1,4 @@
-"""Finding a known sequence in time and frequency, and following those offsets from block to block."""
+"""Finding a known sequence in time and frequency."""
 
 from typing import NamedTuple
 
@@ -9,19 +9,78 @@ from scipy import fft, special
 from pixris.link.pulse import SPAN, matched, rotation
 
 MAX_CARRIER_OFFSET = 0.2
-"""In cycles a symbol: 12 kHz at 60 kBd, which is 5 ppm at 2.4 GHz."""
+"""In cycles a symbol: as far off as one matched filter reaches."""
 MARGIN = SPAN + 2
-"""Symbols that `locate` needs before its first position and after the sequence's last."""
+"""Symbols that a search needs before its first position and after the sequence's last."""
 _LAGS_AT_ONCE = 256
+_MOST_ANTENNAS = 16
+_SPACINGS = (1, 2, 3, 4)
+_LEAST_CLUE = 20.0  # noise alone passes it in 3 of a million places
 
 
 class Fix(NamedTuple):
-    """The first symbol's `position` in samples and the `frequency` in cycles a symbol, with variances."""
+    """The first symbol's `position` in samples and the `frequency` in cycles a symbol, with variances.
+
+    `snr` is that of one symbol, summed over the antennas.
+    """
 
     position: float
     frequency: float
     position_variance: float
     frequency_variance: float
+    snr: float
+
+
+class Scan:
+    """Samples [M, n] through the matched filter at `frequency`, at every half symbol."""
+
+    def __init__(self, samples: np.ndarray, samples_per_symbol: int, frequency: float = 0.0) -> None:
+        self._step, self._frequency = samples_per_symbol, frequency
+        samples = np.where(np.isfinite(samples), samples, 0)
+        self._samples = (
+            samples * rotation(-frequency / self._step, 0, samples.shape[1]) if frequency else samples
+        )
+        count = max(samples.shape[1] // self._step - 2 * MARGIN, 0)
+        heard = self._samples[:_MOST_ANTENNAS]
+        self._symbols = np.zeros((2, len(heard), count), np.complex64)
+        for half in range(2 if count else 0):
+            self._symbols[half] = matched(heard, self._step, (MARGIN + half / 2) * self._step, count)
+
+    def find(self, sequence: np.ndarray, reach: float = 0.0, false_alarm: float = 1e-5) -> Fix | None:
+        """The unit-modulus `sequence` [S], within `reach` cycles a symbol of the frequency.
+
+        The result is None unless noise, or a signal from any direction, would pass only with the chance
+        `false_alarm`.
+        """
+        size = len(sequence)
+        if self._symbols.shape[2] < size or not self._symbols.any():
+            return None
+        # Whitening keeps a strong signal from elsewhere from hiding the one that is sought.
+        symbols = _whitener(self._symbols[0]) @ self._symbols
+        bins = fft.fftfreq(2 * size)
+        searched = np.flatnonzero(abs(bins) <= reach + bins[1] / 2)
+        scores = _powers(symbols, sequence, searched) / _energies(symbols, size)[..., None]
+        half, lag, column = (int(index) for index in np.unravel_index(scores.argmax(), scores.shape))
+        frequency = float(bins[searched[column]])
+        window = self._symbols[half, :, lag : lag + size]
+        if not _is_there(window, sequence * rotation(frequency, 0, size), false_alarm / scores.size):
+            return None
+        fix = _refine(self._samples, sequence, self._step, (MARGIN + half / 2 + lag) * self._step, frequency)
+        return fix._replace(frequency=fix.frequency + self._frequency)
+
+    def clues(self, sequences: np.ndarray) -> list[tuple[float, int]]:
+        """For each of `sequences` [Q, S]: how strongly it seems to be there at any frequency, and where.
+
+        A carrier offset turns all products x[n + d] x*[n] alike, so they are correlated in place of x.
+        """
+        symbols, size = self._symbols[:, 0], sequences.shape[1]
+        scores = np.zeros((len(sequences), 2, symbols.shape[1] - size + 1), np.float32)
+        for spacing in _SPACINGS:
+            products = [x[..., spacing:] * x[..., :-spacing].conj() for x in (symbols, sequences[:, None])]
+            scores += abs(_correlation(*products)) ** 2
+        scores *= size / _energies(symbols[:, None], size) ** 2
+        places = (np.unravel_index(score.argmax(), score.shape) for score in scores)
+        return [(float(score.max()), int(lag)) for score, (_, lag) in zip(scores, places, strict=True)]
 
 
 def locate(
@@ -32,39 +91,84 @@ def locate(
     reach: float = MAX_CARRIER_OFFSET,
     false_alarm: float = 1e-5,
 ) -> Fix | None:
-    """Find the unit-modulus `sequence` [S] in samples [M, n], within `reach` of `frequency`.
+    """Find `sequence` [S] in samples [M, n], within `reach` of `frequency`."""
+    return Scan(samples, samples_per_symbol, frequency).find(sequence, reach, false_alarm)
 
-    The antennas' powers are added. The result is None unless noise alone would pass only with the chance
-    `false_alarm`.
+
+def search(
+    samples: np.ndarray, sequences: np.ndarray, samples_per_symbol: int, reach: float
+) -> tuple[int, Fix] | None:
+    """Which of `sequences` [Q, S] is in a long run of samples [n], and where, at any `reach` in frequency.
+
+    Cheap clues say where to look, and only the best of them are put to the test of `locate`.
     """
-    size, step = len(sequence), samples_per_symbol
-    lags = samples.shape[1] // step - size - 2 * MARGIN + 1
-    if lags < 1:
+    step, size = samples_per_symbol, sequences.shape[1]
+    if len(samples) < (size + 2 * MARGIN) * step:
         return None
-    samples = np.nan_to_num(samples) * rotation(-frequency / step, 0, samples.shape[1])
-    bins = fft.fftfreq(2 * size)
-    searched = np.flatnonzero(abs(bins) <= reach + bins[1] / 2)
-    best = (0.0, 0.0, 0.0)
-    for half in (0.0, 0.5):
-        symbols = matched(samples, step, (MARGIN + half) * step, lags + size - 1)
-        energies = np.convolve(np.sum(abs(symbols) ** 2, axis=0), np.ones(size), "valid")
-        windows = sliding_window_view(symbols, size, axis=1)
-        for first in range(0, lags, _LAGS_AT_ONCE):
-            part = slice(first, first + _LAGS_AT_ONCE)
-            spectra = fft.fft(windows[:, part] * sequence.conj(), 2 * size)[..., searched]
-            # A window that is mostly a gap in the samples must not pass for a perfect match.
-            floor = np.maximum(energies[part], 1e-3 * np.median(energies) + 1e-30)
-            scores = np.sum(abs(spectra) ** 2, axis=0) / (size * floor[:, None])
-            lag, column = np.unravel_index(scores.argmax(), scores.shape)
-            best = max(
-                best, (scores[lag, column], (MARGIN + half + first + lag) * step, bins[searched[column]])
-            )
-    # In noise a score has a beta distribution.
-    cells = 2 * lags * len(searched)
-    if best[0] < special.betainccinv(len(samples), len(samples) * (size - 1), false_alarm / cells):
-        return None
-    fix = _refine(samples, sequence, step, float(best[1]), float(best[2]))
-    return fix._replace(frequency=fix.frequency + frequency)
+    reach = min(reach, step / 2 - 0.5)
+    count = max(int(np.ceil(reach / 0.15)), 1)
+    clues = [
+        (score, lag, which, float(centre))
+        for centre in (2 * np.arange(count) + 1 - count) * reach / count
+        for which, (score, lag) in enumerate(Scan(samples[None], step, centre).clues(sequences))
+        if score > _LEAST_CLUE
+    ]
+    found = []
+    for _, lag, which, centre in sorted(clues, reverse=True)[:3]:
+        start = max(lag - 2, 0) * step
+        near = samples[None, start : start + (size + 2 * MARGIN + 4) * step]
+        if fix := locate(near, sequences[which], step, centre, false_alarm=1e-7):
+            found.append((which, fix._replace(position=fix.position + start)))
+    return max(found, key=lambda item: item[1].snr, default=None)
+
+
+def _correlation(symbols: np.ndarray, sequence: np.ndarray) -> np.ndarray:
+    """Σ_s symbols[..., lag + s] sequence*[..., s], for every lag at which the sequence fits."""
+    size = fft.next_fast_len(symbols.shape[-1])
+    spectrum = fft.fft(symbols, size) * fft.fft(sequence, size).conj()
+    return fft.ifft(spectrum, overwrite_x=True)[..., : symbols.shape[-1] - sequence.shape[-1] + 1]
+
+
+def _powers(symbols: np.ndarray, sequence: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """The correlation's power [2, lags, bins], summed over the antennas of `symbols` [2, M, n]."""
+    if len(bins) == 1:
+        return np.sum(abs(_correlation(symbols, sequence)) ** 2, axis=1)[..., None]
+    windows, parts = sliding_window_view(symbols, len(sequence), axis=2), []
+    for first in range(0, windows.shape[2], _LAGS_AT_ONCE):
+        spectra = fft.fft(windows[:, :, first : first + _LAGS_AT_ONCE] * sequence.conj(), 2 * len(sequence))
+        parts.append(np.sum(abs(spectra[..., bins]) ** 2, axis=1))
+    return np.concatenate(parts, axis=1)
+
+
+def _energies(symbols: np.ndarray, size: int) -> np.ndarray:
+    """Of each window [2, lags] of `symbols` [2, M, n]. One that is mostly a gap must not pass for a match."""
+    totals = np.zeros((2, symbols.shape[2] + 1))
+    np.cumsum(np.sum(abs(symbols) ** 2, axis=1), axis=1, out=totals[:, 1:])
+    energies = totals[:, size:] - totals[:, :-size]
+    return np.maximum(energies, 1e-5 * energies.max() + 1e-15)
+
+
+def _whitener(symbols: np.ndarray) -> np.ndarray:
+    """W [M, M] that gives the rows of W `symbols` unit energy and no correlation."""
+    values, vectors = np.linalg.eigh((symbols @ symbols.conj().T).astype(complex))
+    return (vectors / np.sqrt(np.maximum(values, 1e-5 * values[-1] + 1e-30))).conj().T.astype(np.complex64)
+
+
+def _is_there(window: np.ndarray, sequence: np.ndarray, chance: float) -> bool:
+    """Whether the sequence [S] explains more of the `window` [M, S] than it would with that `chance`."""
+    antennas, size = window.shape
+    gains = window @ sequence.conj() / size
+    # Whitened, that share has a beta distribution whatever directions the rest comes from.
+    if size * np.sum(abs(_whitener(window) @ gains) ** 2) > special.betainccinv(
+        antennas, size - antennas, chance
+    ):
+        return True
+    # Where the rest is plain noise, not having to learn its directions gains a few decibels.
+    rest = window - np.outer(gains, sequence)
+    powers = np.linalg.eigvalsh(rest @ rest.conj().T)
+    least = special.betainccinv(antennas, antennas * (size - 1), chance)
+    is_noise = powers[-1] < 1.1 * (1 + np.sqrt(antennas / size)) ** 2 * powers.mean()
+    return bool(is_noise and size * np.sum(abs(gains) ** 2) > least * np.sum(abs(window) ** 2))
 
 
 def _refine(samples: np.ndarray, sequence: np.ndarray, step: int, position: float, frequency: float) -> Fix:
@@ -87,46 +191,11 @@ def _refine(samples: np.ndarray, sequence: np.ndarray, step: int, position: floa
     noise = max(np.sum(abs(tone) ** 2) - signal, 1e-6 * signal) / (len(tone) * (size - 1))
     # Cramér-Rao bounds for the energy in the whole sequence.
     inverse_snr = noise / max(signal - len(tone) * noise, noise)
-    return Fix(position, frequency, 0.15 * inverse_snr * step**2, 6 * inverse_snr / (2 * np.pi * size) ** 2)
+    variances = 0.15 * inverse_snr * step**2, 6 * inverse_snr / (2 * np.pi * size) ** 2
+    return Fix(position, frequency, *variances, 1 / (inverse_snr * size))
 
 
 def _vertex(values: np.ndarray) -> float:
     """Where the parabola through three even samples peaks, in steps from the middle one."""
     curvature = values[0] - 2 * values[1] + values[2]
     return float(np.clip((values[0] - values[2]) / (2 * curvature), -1, 1)) if curvature < 0 else 0.0
-
-
-class Offset:
-    """A Kalman filter for a quantity that wanders by `wander` a block, and that may jump.
-
-    It starts at 0, with the standard deviation `spread`.
-    """
-
-    def __init__(self, wander: float, spread: float = np.inf) -> None:
-        self.value = 0.0
-        self._variance = spread**2
-        self._wander = wander
-
-    def update(self, measured: float, variance: float) -> None:
-        prior = self._variance + self._wander**2
-        if np.isinf(prior) or (measured - self.value) ** 2 > 25 * (prior + variance):
-            self.value, self._variance = measured, variance
-        else:
-            gain = prior / (prior + variance)
-            self.value += gain * (measured - self.value)
-            self._variance = (1 - gain) * prior
-
-
-class Offsets:
-    """One radio's `delay` in samples and `frequency` in cycles a symbol, as seen by another.
-
-    A radio that `follows` our carrier is taken to be on it until the measurements say otherwise.
-    """
-
-    def __init__(self, samples_per_symbol: int, follows: bool = False) -> None:
-        self.delay = Offset(0.01 * samples_per_symbol)
-        self.frequency = Offset(1e-5, 5e-5) if follows else Offset(3e-5)
-
-    def update(self, fix: Fix, expected_position: float) -> None:
-        self.delay.update(fix.position - expected_position, fix.position_variance)
-        self.frequency.update(fix.frequency, fix.frequency_variance)

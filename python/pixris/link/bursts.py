@@ -1,18 +1,25 @@
-"""What the radios send: the beacon with the calibration tones, a user's uplink, and the downlink."""
+"""The known sequences, what a user sends, and the shaping of any burst."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pixris.checks import check_number
 from pixris.errors import InputError
+from pixris.link.findings import FULL_SCALE
 from pixris.link.frame import PAUSE, Frame
 from pixris.link.modulation import modulate, pseudo_random_bits
-from pixris.link.pilots import uplink_symbols
-from pixris.link.pulse import SPAN, rotation, shape
+from pixris.link.pilots import pilot_matrix
+from pixris.link.pulse import SPAN, rotation, shape, steady_runs
 
 BEACON_SEED, RANGING_SEED = 1000, 1001
-FULL_SCALE = 0.98
+ADVANCE_STEPS = 4
+"""Of a timing advance, in a symbol."""
+JOIN_LEAD = PAUSE // 2
+"""Symbols into the join window at which a newcomer with no delay begins."""
+TAIL = 5
+"""Silent symbols that end every burst, since a radio may stop before its filters are empty."""
 
 
 class Transmission(NamedTuple):
@@ -37,53 +44,96 @@ def check_radio_frame(frame: Frame, samples_per_symbol: int) -> None:
             raise InputError(f"a frame for radios needs {name} of at least {least} symbols")
 
 
+@lru_cache(maxsize=1100)
 def known_sequence(seed: int, length: int) -> np.ndarray:
-    """Pseudo-random QPSK symbols [length]."""
-    return modulate(pseudo_random_bits(seed, 2 * length), "qpsk").astype(np.complex64)
+    """Pseudo-random QPSK symbols [length], which must not be changed."""
+    symbols = modulate(pseudo_random_bits(seed, 2 * length), "qpsk").astype(np.complex64)
+    symbols.setflags(write=False)
+    return symbols
 
 
 def calibration_tones(frame: Frame, antenna_count: int) -> np.ndarray:
-    """Symbols [M, frame.calibration] in which one antenna at a time sends a tone, clear of DC."""
+    """Symbols [M, frame.calibration] in which one antenna at a time sends a tone, clear of DC.
+
+    In an announced frame the tone sweeps the band, which shows its delay far better.
+    """
     share = frame.calibration // antenna_count
     if share < PAUSE + 8:
         raise InputError(f"calibrating {antenna_count} antennas needs {(PAUSE + 8) * antenna_count} symbols")
     length = (share - PAUSE) // 8 * 8
+    tone = (
+        np.exp(1j * np.pi * np.arange(length) ** 2 / length)
+        if frame.announcement
+        else rotation(1 / 8, 0, length)
+    )
     tones = np.zeros((antenna_count, frame.calibration), np.complex64)
     for antenna in range(antenna_count):
-        tones[antenna, antenna * share :][:length] = rotation(1 / 8, 0, length)
+        tones[antenna, antenna * share :][:length] = tone
     return tones
 
 
-def opening_symbols(frame: Frame, block: int, antenna_count: int, calibration_level: float) -> np.ndarray:
-    """The base station's symbols [M, S] from `frame.beacon_start`: the beacon at power K, then the tones."""
-    # New phases in each block keep a user from staying in a null of the array.
-    phases = np.exp(2j * np.pi * np.random.default_rng([block, 5]).random((antenna_count, 1)))
-    parts = [np.sqrt(frame.users / antenna_count) * phases * known_sequence(BEACON_SEED, frame.beacon)]
-    if frame.calibration:
-        parts += [
-            np.zeros((antenna_count, PAUSE)),
-            calibration_level * calibration_tones(frame, antenna_count),
-        ]
-    return np.concatenate(parts, axis=1)
+def ranging_sequence(frame: Frame, user: int, variant: int = 0, is_joining: bool = False) -> np.ndarray:
+    """Symbols [frame.ranging]. In an announced frame each user has two `variant`s, and two more to join."""
+    own = 1 + 4 * user + 2 * is_joining + variant if frame.announcement else 0
+    return known_sequence(RANGING_SEED + own, frame.ranging)
 
 
-def user_symbols(frame: Frame, user: int) -> np.ndarray:
-    """One user's symbols [S] from `frame.ranging_start(user)`: its ranging, then its pilots in every slot."""
-    symbols = uplink_symbols(frame)[frame.ranging_start(user) : frame.slots[-1].stop, user]
-    symbols[: frame.ranging] = known_sequence(RANGING_SEED, frame.ranging)
+def user_symbols(frame: Frame, user: int, variant: int = 0, feedback: np.ndarray | None = None) -> np.ndarray:
+    """One user's symbols [S] from `frame.ranging_start(user)`: ranging, `feedback` and the pilots."""
+    start, pilots = frame.ranging_start(user), pilot_matrix(frame.users)[:, user]
+    symbols = np.zeros(frame.slots[-1].stop - start, np.complex64)
+    symbols[: frame.ranging] = ranging_sequence(frame, user, variant)
+    if feedback is not None:
+        symbols[frame.ranging :][: frame.feedback] = feedback
+    for slot in frame.slots:
+        symbols[slot.pilots - start : slot.stop - start].reshape(-1, frame.users)[:] = pilots
     return symbols
 
 
-def transmission(
-    symbols: np.ndarray, position: float, samples_per_symbol: int, frequency: float = 0.0, origin: int = 0
-) -> Transmission:
-    """Shape symbols [channels, S] whose first peaks at sample `origin` + `position`.
+def user_part(
+    frame: Frame, user: int, advance: int | None, variant: int = 0, feedback: np.ndarray | None = None
+) -> tuple[float, np.ndarray]:
+    """Where in the block a user begins to send, in symbols, and what. With no `advance` it can only join."""
+    if frame.announcement and advance is None:
+        return frame.join_start + JOIN_LEAD, ranging_sequence(frame, user, variant, is_joining=True)
+    start = frame.ranging_start(user) - (advance or 0) / ADVANCE_STEPS
+    return start, user_symbols(frame, user, variant, feedback)
 
-    They are shifted by `frequency` cycles a symbol, and turned down as a whole if they would clip.
-    """
-    whole = int(np.floor(position))
-    samples = shape(symbols, samples_per_symbol, position - whole)
+
+def shaped(
+    symbols: np.ndarray, positions: float | np.ndarray, step: int, stretch: float = 0.0
+) -> Transmission:
+    """Pulses for symbols [C, S] that each last 1 + `stretch`. The first peaks at sample `positions` [C]."""
+    firsts, runs = np.broadcast_to(positions, len(symbols)), steady_runs(symbols.shape[1], stretch)
+    slips = runs[0][2] * step, runs[-1][2] * step
+    first = int(np.floor(firsts.min() + min(slips))) - SPAN * step
+    last = int(np.floor(firsts.max() + max(slips))) + (symbols.shape[1] + SPAN + TAIL) * step
+    samples = np.zeros((len(symbols), last - first), np.complex64)
+    for row, channel, position in zip(samples, symbols, firsts.tolist(), strict=True):
+        for start, stop, late in runs:
+            whole, fraction = divmod(position + late * step, 1)
+            part = shape(channel[start:stop], step, fraction)
+            row[int(whole) + (start - SPAN) * step - first :][: len(part)] += part
+    return Transmission(first, samples)
+
+
+def within_scale(samples: np.ndarray) -> np.ndarray:
+    """The samples, turned down as a whole if they would clip."""
+    parts = samples.view(np.float32)
+    peak = max(parts.max(), -parts.min())
+    return samples * np.float32(FULL_SCALE / peak) if peak > FULL_SCALE else samples
+
+
+def transmission(
+    symbols: np.ndarray,
+    position: float | np.ndarray,
+    samples_per_symbol: int,
+    frequency: float = 0.0,
+    origin: int = 0,
+    stretch: float = 0.0,
+) -> Transmission:
+    """`shaped` symbols [C, S] from sample `origin` + `position`, shifted by `frequency` cycles a symbol."""
+    first, samples = shaped(symbols, position, samples_per_symbol, stretch)
     if frequency:
         samples *= rotation(frequency / samples_per_symbol, 0, samples.shape[1])
-    samples *= FULL_SCALE / max(abs(samples.view(np.float32)).max(), FULL_SCALE)
-    return Transmission(origin + whole - SPAN * samples_per_symbol, samples)
+    return Transmission(origin + first, within_scale(samples))

@@ -1,98 +1,199 @@
-"""Reciprocity calibration from the coupling between the base station's own antennas.
-
-Antenna j hears antenna i as r_j g_ij t_i, and g is symmetric. So the two ways round give the ratios of
-c = t / r, by which the downlink differs from the uplink.
-"""
-
-from typing import NamedTuple
+"""Listening to the base station's own tones: its chains' ratios, their skew, and what is wrong with them."""
 
 import numpy as np
 
 from pixris.errors import InputError
 from pixris.files import PathLike, save_arrays
 from pixris.files.arrays import load_arrays
-from pixris.link.bursts import FULL_SCALE, calibration_tones
+from pixris.link.acquisition import MARGIN, locate
+from pixris.link.base_bursts import MAX_SKEW
+from pixris.link.bursts import BEACON_SEED, calibration_tones, known_sequence
+from pixris.link.chain_faults import mirrored_chains, misfit
+from pixris.link.delays import LEAD, Profile, delay_weights, peaks, profile
+from pixris.link.findings import Finding, overload_db
 from pixris.link.frame import Frame
-from pixris.link.pulse import SPAN, matched
-from pixris.link.samples import SampleWindow
+from pixris.link.layout import MAX_DELAY_S
+from pixris.link.reciprocity import MAX_ERROR, Calibration, mismatch_form, solve_ratios, transmit_skew
+from pixris.link.samples import Plans, SampleWindow
 
 FORMAT_VERSION = 1
-MAX_ERROR = 0.03
-"""The largest relative mismatch between the two ways round for which a result is believed."""
 _MEMORY = 0.9
-
-
-class Calibration(NamedTuple):
-    """`ratios` c [M], of mean power 1, and the share of the coupling's power that they leave unexplained."""
-
-    ratios: np.ndarray
-    error: float
-
-
-def mismatch_form(coupling: np.ndarray) -> np.ndarray:
-    """Q [M, M] with cᴴQc = Σ |y_ij c_j − y_ji c_i|² over pairs, for `coupling` y [sender, hearer]."""
-    coupling = coupling - np.diag(coupling.diagonal())
-    return np.diag(np.sum(abs(coupling) ** 2, axis=0)) - coupling * coupling.conj().T
-
-
-def solve_ratios(form: np.ndarray) -> Calibration:
-    """The ratios that minimise a sum of `mismatch_form`s."""
-    heard = form.diagonal().real
-    if len(form) == 1 or heard.min() <= 0:
-        return Calibration(np.ones(len(form), complex), float(len(form) > 1))
-    # Whitening makes the eigenvalue a share, and stops a dead chain from passing for a perfect fit.
-    values, vectors = np.linalg.eigh(form / np.sqrt(np.outer(heard, heard)))
-    ratios = vectors[:, 0] / np.sqrt(heard)
-    ratios *= np.exp(-1j * np.angle(ratios[0])) / np.sqrt(np.mean(abs(ratios) ** 2))
-    shares = abs(vectors[:, 0]) ** 2 / (heard / heard.sum())
-    return Calibration(ratios, float(max(values[0], 0)) if shares.min() > 0.01 else 1.0)
+_STEP_SHARE = 0.004  # of a chain's coupling that its old ratio fails to explain: a step of 5°
+_NEWS_BLOCKS = 12
+_PATIENCE = 2  # blocks that may fail before that is a fault: the first pass before any tone is sent
 
 
 class Calibrator:
-    """Listens to each block's calibration tones, and averages over about ten blocks."""
+    """Averages each block's tones over about ten blocks, and starts anew when a chain steps.
+
+    Set `receive_skew` [M], in samples, if the users' ranging has measured it. `clipped` and `steps` count
+    blocks with clipped tones and with a step.
+    """
 
     def __init__(self, frame: Frame, antenna_count: int, samples_per_symbol: int) -> None:
-        self._tones = calibration_tones(frame, antenna_count)
-        self._frame, self._step = frame, samples_per_symbol
+        tones = calibration_tones(frame, antenna_count)
+        self._sequence, self._share = tones[0][tones[0] != 0], frame.calibration // antenna_count
+        self._frame, self._step, self._antennas = frame, samples_per_symbol, antenna_count
         self._period = frame.length * samples_per_symbol
+        # Twice the delay that the link allows, so that too long a one can be named.
+        self._latest = min(round(4 * MAX_DELAY_S * frame.symbol_rate), frame.length // 3)
         self._window = SampleWindow(antenna_count, 2 * self._period)
-        self._form = np.zeros((antenna_count, antenna_count), complex)
-        self.clipped = 0
+        self._plans = Plans(frame)
+        self._others = ~np.eye(antenna_count, dtype=bool)
+        self._block: int | None = None
+        self._lag = self._failures = self._since_step = 0
+        self._result: Calibration | None = None
+        self._fault: Finding | None = None
+        self._step_text = ""
+        self.receive_skew: np.ndarray | None = None
+        self.clipped = self.steps = 0
+
+    def plan(self, block: int, frame: Frame) -> None:
+        """Take a coming block's own layout."""
+        self._plans.add(block, frame)
+
+    @property
+    def samples_wanted(self) -> int:
+        """How many more samples it takes before `feed` can complete anything."""
+        if self._block is None:
+            return 1
+        frame = self._plans.get(self._block) or self._frame
+        stop = frame.calibration_start + frame.calibration + self._latest + LEAD
+        return self._block * self._period + stop * self._step - self._window.stop
+
+    @property
+    def last_fault(self) -> str:
+        return self._fault.text if self._fault else ""
+
+    @property
+    def findings(self) -> list[Finding]:
+        found = [self._fault] if self._fault and self._failures > _PATIENCE else []
+        if (result := self._result) and result.skew is not None:
+            delay_s = result.loop_delay / self._step / self._frame.symbol_rate
+            if delay_s > 2.1 * MAX_DELAY_S:
+                text = f"this radio delays by {1e3 * delay_s:.1f} ms from transmitter to receiver, over the "
+                found.append(
+                    Finding("delay", text + f"{2e3 * MAX_DELAY_S:g} ms allowed; raise the sample rate")
+                )
+            text = f"the transmit channels are {np.ptp(result.skew):.1f} samples apart"
+            if abs(result.skew).max() > MAX_SKEW * self._step:
+                found.append(Finding("skew", text + ", too far to correct; do the radios share their PPS?"))
+            elif np.ptp(result.skew) > 0.25:
+                found.append(Finding("skew", text, False))
+        if self.steps and self._since_step < _NEWS_BLOCKS:
+            found.append(Finding("phase_step", self._step_text, False))
+        return found
 
     def feed(self, first_sample: int, samples: np.ndarray) -> list[tuple[int, Calibration]]:
         """Take samples [n, M] from sample number `first_sample`; give each finished block's result."""
-        start = (self._frame.calibration_start - SPAN) * self._step
-        stop = start + (self._frame.calibration + 2 * SPAN) * self._step
         results = []
         for at in range(0, len(samples), self._period):
             first = first_sample + at
+            if self._block is None or not 0 <= first - self._window.stop < self._period:
+                self._block = -(-first // self._period)
             self._window.write(first, samples[at : at + self._period].T)
-            block = (self._window.stop - stop) // self._period
-            origin = block * self._period
-            if origin + stop > first and self._add(self._window.read(origin + start, origin + stop)):
-                results.append((block, solve_ratios(self._form)))
+            while self.samples_wanted <= 0:
+                frame = self._plans.get(self._block)
+                if frame is not None and (result := self._hear(frame)) is not None:
+                    results.append((self._block, result))
+                self._block += 1
         return results
 
-    def _add(self, samples: np.ndarray) -> bool:
+    def _read(self, start: int, stop: int, lag: int = 0) -> np.ndarray:
+        origin = (self._block or 0) * self._period + lag
+        return self._window.read(origin + start * self._step, origin + stop * self._step)
+
+    def _hear(self, frame: Frame) -> Calibration | None:
+        if self._result is None or self._failures:
+            self._find_beacon(frame)
+        starts = frame.calibration_start + self._share * np.arange(self._antennas)
+        span = len(self._sequence) + LEAD
+        samples = np.stack([self._read(start - LEAD, start + span, self._lag) for start in starts.tolist()])
         if not np.isfinite(samples).all():
-            return False
-        # An antenna may clip on its own tone, which is not used.
-        others = np.repeat(abs(self._tones).sum(axis=0) - abs(self._tones) > 0.5, self._step, axis=1)
-        heard = samples[:, SPAN * self._step : -SPAN * self._step][others]
-        if heard.size and abs(heard.view(np.float32)).max() >= FULL_SCALE:
+            return None
+        self._since_step += 1
+        # An antenna may clip on its own tone, which the ratios do not use.
+        if excess_db := overload_db(samples[self._others][:, LEAD * self._step : -LEAD * self._step]):
             self.clipped += 1
-            return False
-        symbols = matched(samples, self._step, SPAN * self._step, self._frame.calibration)
-        coupling = self._tones.conj() @ symbols.T.astype(complex)
+            text = f"the calibration tones clip; lower calibration_level by {excess_db:.0f} dB or more"
+            self._fail(Finding("clipping", text))
+            return None
+        seen = profile(samples, self._sequence, self._step)
+        powers = abs(seen.gains) ** 2
+        if mirror := mirrored_chains(seen.snr, profile(samples, self._sequence.conj(), self._step).snr):
+            self._fail(mirror)
+            return Calibration(np.ones(self._antennas, complex), 1.0)
+        alone = solve_ratios(self._form_of(seen, peaks(powers)))
+        if alone.error > MAX_ERROR:
+            self._fail(misfit(seen.snr))
+            return alone
+        self._failures = 0
+        if self._result is None or self._has_changed(seen, alone, self._result):
+            self._powers, self._form = np.zeros_like(powers), np.zeros_like(self._others, complex)
+        self._powers = _MEMORY * self._powers + powers
+        delays = peaks(self._powers)
+        self._form = _MEMORY * self._form + self._form_of(seen, delays)
+        weights = delay_weights(seen.snr)
+        skew = transmit_skew(self._step * delays, weights, self.receive_skew)
+        loop_delay = self._lag + self._step * float(delays[weights > 0].max(initial=0))
+        self._result = solve_ratios(self._form)._replace(skew=skew, loop_delay=loop_delay)
+        return self._result
+
+    def _find_beacon(self, frame: Frame) -> None:
+        """The beacon, heard through the same coupling, says roughly how late the tones are."""
+        early = MARGIN + 4
+        samples = self._read(frame.beacon_start - early, frame.announcement_start + self._latest + MARGIN)
+        samples -= np.nan_to_num(samples).mean(axis=1, keepdims=True)
+        beacon = known_sequence(BEACON_SEED, frame.beacon)
+        fix = locate(samples, beacon, self._step, reach=0) or locate(
+            samples, beacon.conj(), self._step, reach=0
+        )
+        if fix and abs(fix.position - early * self._step - self._lag) > self._step:
+            self._lag, self._result = round(fix.position) - early * self._step, None
+
+    def _form_of(self, seen: Profile, delays: np.ndarray) -> np.ndarray:
         # Counting the noise as mismatch keeps silence from passing for a fit: two antennas always fit.
-        noise = abs(self._tones) @ abs(symbols.T) ** 2 - abs(coupling) ** 2 / abs(self._tones[0]).sum()
-        self._form = _MEMORY * self._form + mismatch_form(coupling) + np.diag(noise.sum(0) - noise.diagonal())
+        noise = np.sum(seen.variance * self._others, axis=0)
+        return mismatch_form(seen.at(delays).astype(complex)) + np.diag(noise)
+
+    def _has_changed(self, seen: Profile, alone: Calibration, known: Calibration) -> bool:
+        """Whether a delay has moved, or the known ratios no longer explain some chain's coupling."""
+        delays = peaks(self._powers)
+        if (
+            delay_weights(seen.snr) * np.maximum(abs(peaks(abs(seen.gains) ** 2) - delays) - 0.1, 0) ** 2
+        ).max() > 50:
+            return True
+        ways = seen.at(delays) * known.ratios * self._others
+        noise = seen.variance * abs(known.ratios) ** 2 * self._others
+        allowed = _STEP_SHARE * abs(ways) ** 2 + 10 * noise
+        if (np.sum(abs(ways - ways.T) ** 2, axis=0) <= np.sum(allowed + allowed.T, axis=0)).all():
+            return False
+        turns = alone.ratios / known.ratios
+        # The chain that stepped is the one that differs from the most others.
+        apart = abs(np.angle(np.outer(turns, turns.conj()), deg=True))
+        chain = len(turns) - 1 - int(apart.sum(axis=1)[::-1].argmax())
+        degrees = np.median(np.delete(apart[chain], chain))
+        self.steps, self._since_step = self.steps + 1, 0
+        self._step_text = (
+            f"channel {chain}'s phase stepped by {degrees:.0f}° against the others; calibrated anew"
+        )
         return True
+
+    def _fail(self, finding: Finding) -> None:
+        self._failures, self._fault = self._failures + 1, finding
+        if self._failures > _PATIENCE:
+            self._result = None
 
 
 def save_calibration(path: PathLike, calibration: Calibration, frequency_hz: float) -> None:
     """Write the ratios [M] and their error atomically, as .npz or .mat."""
-    save_arrays(path, version=FORMAT_VERSION, frequency_hz=frequency_hz, **calibration._asdict())
+    save_arrays(
+        path,
+        version=FORMAT_VERSION,
+        frequency_hz=frequency_hz,
+        ratios=calibration.ratios,
+        error=calibration.error,
+    )
 
 
 def load_calibration(path: PathLike, antenna_count: int, frequency_hz: float) -> np.ndarray:

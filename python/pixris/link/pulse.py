@@ -1,6 +1,7 @@
 """Root-raised-cosine pulses between symbols and radio samples, at any fractional timing."""
 
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,6 +10,7 @@ ROLL_OFF = 0.5
 SPAN = 4
 """Symbols that a pulse reaches on each side of its peak."""
 _TIMINGS = 128  # steps of a sample
+_MOST_SLIP = 0.01  # symbols that a stretched clock may gain within one run
 
 
 def pulse(t: np.ndarray) -> np.ndarray:
@@ -40,11 +42,25 @@ def shape(symbols: np.ndarray, samples_per_symbol: int, late: float = 0.0) -> np
     return (windows @ _taps(samples_per_symbol, late)[::-1].copy()).reshape(*symbols.shape[:-1], -1)
 
 
-def matched(samples: np.ndarray, samples_per_symbol: int, first: float, count: int) -> np.ndarray:
+def steady_runs(count: int, stretch: float) -> list[tuple[int, int, float]]:
+    """Cut `count` symbols of length 1 + `stretch` into runs (start, stop, symbols late at the middle)."""
+    runs = max(int(np.ceil(count * abs(stretch) / _MOST_SLIP)), 1)
+    edges = [count * run // runs for run in range(runs + 1)]
+    return [(start, stop, stretch * (start + stop) / 2) for start, stop in pairwise(edges)]
+
+
+def matched(
+    samples: np.ndarray, samples_per_symbol: int, first: float, count: int, stretch: float = 0.0
+) -> np.ndarray:
     """The matched filter's `count` symbols [..., count] from samples [..., n]; the first peaks at `first`.
 
-    The samples must reach SPAN symbols before the first symbol, and SPAN + 1 after the last.
+    The samples must reach SPAN symbols before the first symbol, and SPAN + 1 after the last. Each symbol
+    lasts 1 + `stretch`.
     """
+    if stretch:
+        step, runs = samples_per_symbol, steady_runs(count, stretch)
+        parts = [matched(samples, step, first + (a + late) * step, b - a) for a, b, late in runs]
+        return np.concatenate(parts, axis=-1)
     whole = int(np.floor(first))
     start, reach = whole - SPAN * samples_per_symbol, 2 * SPAN + 1
     rows = samples[..., start : start + (count + reach - 1) * samples_per_symbol]
@@ -60,4 +76,7 @@ def matched(samples: np.ndarray, samples_per_symbol: int, first: float, count: i
 
 def rotation(cycles_per_sample: float, first: float, count: int) -> np.ndarray:
     """exp(j 2π f n) [count], for n from `first`."""
-    return np.exp(2j * np.pi * cycles_per_sample * (first + np.arange(count))).astype(np.complex64)
+    # The product of a coarse and a fine rotation saves nearly all the exponentials.
+    turn, fine = 2j * np.pi * cycles_per_sample, min(count, 128) or 1
+    factors = np.exp(turn * (first + np.arange(0, count, fine))), np.exp(turn * np.arange(fine))
+    return np.outer(*(factor.astype(np.complex64) for factor in factors)).ravel()[:count]

@@ -2,6 +2,11 @@
 
 import numpy as np
 
+from pixris.errors import InputError
+from pixris.link.frame import Frame
+
+_MOST_PLANS = 64
+
 
 class SampleWindow:
     """Keeps the last `capacity` samples of M channels. What was skipped or has left reads as `missing`."""
@@ -24,6 +29,14 @@ class SampleWindow:
         for ring, part in self._pieces(self.stop - samples.shape[1], self.stop):
             self._ring[:, ring] = samples[:, part]
 
+    def reserve(self, capacity: int) -> None:
+        """Keep at least `capacity` samples from now on."""
+        if capacity > self._ring.shape[1]:
+            first, kept = self.start, self.read(self.start, self.stop)
+            self._ring = np.full((len(kept), capacity), self._missing, np.complex64)
+            self.start = self.stop = first
+            self.write(first, kept)
+
     def read(self, start: int, stop: int) -> np.ndarray:
         """A copy [M, stop − start]."""
         samples = np.full((len(self._ring), stop - start), self._missing, np.complex64)
@@ -38,3 +51,21 @@ class SampleWindow:
         at = start % self._ring.shape[1]
         head = min(stop - start, self._ring.shape[1] - at)
         return [(slice(at, at + head), slice(0, head)), (slice(0, stop - start - head), slice(head, None))]
+
+
+class Plans:
+    """The layouts of the blocks around the present one. A frame that is not announced has only its own."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+        self._layouts: dict[int, Frame] = {}
+
+    def add(self, block: int, layout: Frame) -> None:
+        if (layout.length, layout.users) != (self._frame.length, self._frame.users):
+            raise InputError("a block's layout must have the frame's length and users")
+        self._layouts[block] = layout
+        if len(self._layouts) > _MOST_PLANS:
+            del self._layouts[next(iter(self._layouts))]
+
+    def get(self, block: int) -> Frame | None:
+        return self._layouts.get(block) if self._frame.announcement else self._frame

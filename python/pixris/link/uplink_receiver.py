@@ -1,63 +1,71 @@
-"""The base station's receiver: raw samples of unsynchronised users in, the frame's ideal symbols out."""
+"""The base station's receiver: raw samples of unsynchronised users in, the slots' channels out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pixris.link.acquisition import MARGIN, Offsets, locate
-from pixris.link.bursts import FULL_SCALE, RANGING_SEED, check_radio_frame, known_sequence
+from pixris.link.acquisition import MARGIN
+from pixris.link.bursts import check_radio_frame
+from pixris.link.delays import LEAD, deskew
+from pixris.link.findings import FULL_SCALE, Finding, decibels, overload_db
 from pixris.link.frame import Frame, Slot
 from pixris.link.pilots import pilot_matrix
-from pixris.link.pulse import matched, pulse
-from pixris.link.samples import SampleWindow
+from pixris.link.pulse import matched, rotation
+from pixris.link.ranging import MAX_DELAY, Ranging, latest_arrival
+from pixris.link.samples import Plans, SampleWindow
+from pixris.link.slots import fit_slots, quiet_levels
 
-MAX_DELAY = 2
-"""Symbols by which a user may be early or late."""
 _QUIET_SYMBOLS = 64
 _QUIET_STEP = 0.2
+_STEPPED_SETTLE_S = 0.002  # a frame that settles for longer is not switched on the radio's clock
+_LEAST_NOISE = 2.0**-22  # a sample's noise power at which a 12-bit converter's steps begin to show
 
 
 class Piece(NamedTuple):
-    """`symbols` [n, M] from `position` in a block, the `invalid` slots among them, and the noise power."""
+    """The `channels` [S, M, K] of a block's usable slots, with their `labels` [S], and the `invalid` slots.
+
+    A frame that is not announced also gives its ideal `symbols` [n, M] from `position`. An announced one
+    gives each user's `feedback` [frame.feedback, M], or None, in the block's final piece.
+    """
 
     block: int
     position: int
     symbols: np.ndarray
     invalid: list[Slot]
     noise_power: float | None
+    labels: np.ndarray
+    channels: np.ndarray
+    feedback: list[np.ndarray | None]
+    is_final: bool
 
 
-class UplinkReceiver:
+class UplinkReceiver(Ranging):
     """Block t starts at sample t × frame.length × samples_per_symbol of the radio's clock.
 
-    Each user's ranging gives its delay and carrier offset. A slot is then fitted with the users' pilots as
-    they really arrive, and written again as they should have. Outside the pilots the result is zero.
-    `events` counts "clipping", "missing_samples" and "user_absent".
+    The ranging gives each user's delay and carrier offset, and each antenna's skew. A slot is then fitted
+    with the pilots as they really arrive. Every block ends in one final piece; for an announced frame it
+    holds all the slots, and none without a `plan`. The soundings come earlier too, if a gap follows them.
+    `events` counts "clipping", "missing_samples", "user_absent" and "late_users".
     """
 
     def __init__(self, frame: Frame, antenna_count: int, samples_per_symbol: int) -> None:
         check_radio_frame(frame, samples_per_symbol)
-        self._frame, self._step = frame, samples_per_symbol
-        self._period = frame.length * samples_per_symbol
+        super().__init__(frame, antenna_count, samples_per_symbol)
+        self._frame, self._period = frame, frame.length * samples_per_symbol
         self._window = SampleWindow(antenna_count, 2 * self._period)
-        self._ranging = known_sequence(RANGING_SEED, frame.ranging)
-        self._stages = (
-            (frame.ranging_start(frame.users), self._greet),
-            (frame.gap_start, self._sound),
-            (frame.turnaround_start, self._confirm),
-            (frame.length, self._listen),
-            (frame.length, self._track),
-        )
+        self._plans = Plans(frame)
         self._block: int | None = None
-        self._stage = 0
+        self._stage = self._shift = 0
         self._dc = np.zeros((antenna_count, 1), np.complex64)
-        self.offsets = [Offsets(samples_per_symbol, follows=True) for _ in range(frame.users)]
-        self.present = np.zeros(frame.users, bool)
+        self._slot_overload_db = 0.0
         self.noise_power: float | None = None
         self.events: Counter[str] = Counter()
-        self._fit()
+
+    def plan(self, block: int, frame: Frame) -> None:
+        """Take a coming block's own layout."""
+        self._plans.add(block, frame)
 
     def feed(self, first_sample: int, samples: np.ndarray) -> list[Piece]:
         """Take samples [n, M] from sample number `first_sample`; give what they complete."""
@@ -65,39 +73,105 @@ class UplinkReceiver:
         for at in range(0, len(samples), self._period):
             first = first_sample + at
             if self._block is None or not 0 <= first - self._window.stop < self._period:
-                # Start with a block's turnaround, which gives the noise and the DC offset.
+                # A fixed frame starts at a turnaround, which gives the noise and the DC offset.
                 self._block = -((self._frame.turnaround_start * self._step - first) // self._period)
-                self._stage = len(self._stages) - 2
+                self._stage = 0 if self._frame.announcement else 3
                 self._newcomers = np.ones(self._frame.users, bool)
             self._window.write(first, samples[at : at + self._period].T)
-            while self._sample(self._stages[self._stage][0]) <= self._window.stop:
-                piece = self._stages[self._stage][1]()
+            while self.samples_wanted <= 0:
+                stages = self._stages()
+                piece = stages[self._stage][1]()
                 pieces += [piece] if piece else []
-                self._stage = (self._stage + 1) % len(self._stages)
+                self._stage = (self._stage + 1) % len(stages)
                 self._block += self._stage == 0
         return pieces
 
     @property
     def samples_wanted(self) -> int:
         """How many more samples it takes before `feed` can complete anything."""
-        return 1 if self._block is None else self._sample(self._stages[self._stage][0]) - self._window.stop
+        return 1 if self._block is None else self._sample(self._stages()[self._stage][0]) - self._window.stop
+
+    @property
+    def findings(self) -> list[Finding]:
+        found = super().findings
+        if self._slot_overload_db and not self._overload_db.any():
+            text = f"the pilots clip; lower the receive gain by {self._slot_overload_db:.0f} dB or more"
+            found.append(Finding("clipping", text))
+        if self._is_too_late:
+            text = (
+                f"the radios' delays make the users {self._shift} symbols late, so they miss the surface's "
+            )
+            found.append(Finding("late_users", text + "slots; Base Station and User Terminal correct that"))
+        if self.noise_power and self.noise_power * self._step < _LEAST_NOISE and not self.present.all():
+            lack_db = np.ceil(decibels(4 * _LEAST_NOISE / self._step / self.noise_power))
+            text = f"the noise is below the converter's steps; raise the receive gain by {lack_db:.0f} dB"
+            found.append(Finding("low_gain", text))
+        return sorted(found, key=lambda finding: not finding.is_fault)
+
+    @property
+    def _layout(self) -> Frame | None:
+        return self._plans.get(self._block or 0)
+
+    @property
+    def _is_too_late(self) -> bool:
+        frame = self._frame
+        return self._shift > frame.guard and frame.settle < _STEPPED_SETTLE_S * frame.symbol_rate
+
+    def _stages(self) -> list[tuple[int, Callable[[], Piece | None]]]:
+        """The block's steps, each with the symbol by which its samples have come."""
+        frame, late = self._layout or self._frame, max(self._shift, 0)
+        if frame.announcement:
+            return [
+                (frame.gap_start if frame.gap else frame.turnaround_start, self._open),
+                (frame.turnaround_start, self._close),
+            ]
+        return [
+            (frame.slots_start + latest_arrival(frame), self._greet),
+            (frame.gap_start + late, self._sound),
+            (frame.turnaround_start + late, self._confirm),
+            (frame.length, self._track),
+        ]
 
     def _sample(self, symbol: int) -> int:
         return (self._block or 0) * self._period + symbol * self._step
 
-    def _read(self, start: int, stop: int) -> np.ndarray:
+    def _raw(self, start: int, stop: int) -> np.ndarray:
         return self._window.read(self._sample(start), self._sample(stop))
 
-    def _listen(self) -> None:
-        middle = self._frame.turnaround_start + self._frame.turnaround // 2
-        samples = self._read(middle - _QUIET_SYMBOLS // 2 - MARGIN, middle + _QUIET_SYMBOLS // 2 + MARGIN)
-        if not np.isfinite(samples).all():
-            return
-        weight = 1.0 if self.noise_power is None else _QUIET_STEP
-        self._dc += weight * (samples.mean(axis=1, keepdims=True) - self._dc)
-        symbols = matched(samples - self._dc, self._step, MARGIN * self._step, _QUIET_SYMBOLS)
-        power = (1 - weight) * (self.noise_power or 0) + weight * float(np.mean(abs(symbols) ** 2))
-        self.noise_power = power or None
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        return self._raw(start, stop) - self._dc
+
+    def _listen(self, start: int, stop: int) -> None:
+        if levels := quiet_levels(self._raw(start, stop), self._step):
+            # A level that is far off is a new gain setting, or the end of what was taken for noise.
+            weight = _QUIET_STEP if 0.25 < levels[1] / (self.noise_power or np.inf) < 4 else 1.0
+            self._dc += weight * (levels[0] - self._dc)
+            self.noise_power = (1 - weight) * (self.noise_power or 0) + weight * levels[1] or None
+
+    def _open(self) -> Piece | None:
+        frame = self._layout
+        if frame is None:
+            self.present[:] = False
+            return None
+        self._listen(frame.join_start - MARGIN, frame.slots_start)
+        self.hear_announced(self._read, frame)
+        self.events["user_absent"] += int(np.sum(~self.present))
+        return self._piece(frame, frame.sounding_slots, is_final=False) if frame.gap else None
+
+    def _close(self) -> Piece:
+        frame = self._layout
+        piece = self._piece(frame or self._frame, frame.slots if frame else (), is_final=True)
+        return piece._replace(feedback=[self._feedback(user) for user in range(self._frame.users)])
+
+    def _feedback(self, user: int) -> np.ndarray | None:
+        frame, offsets = self._layout, self.offsets[user]
+        if frame is None or not frame.feedback or not self.present[user]:
+            return None
+        start, lead = frame.ranging_start(user) + frame.ranging, LEAD + MAX_DELAY
+        samples = deskew(np.nan_to_num(self._read(start - lead, start + frame.feedback + lead)), self.skew)
+        samples *= rotation(-offsets.frequency.value / self._step, 0, samples.shape[1])
+        delay = np.clip(offsets.delay.value, -2 * MAX_DELAY * self._step, 2 * MAX_DELAY * self._step)
+        return matched(samples, self._step, lead * self._step + delay, frame.feedback).T
 
     def _greet(self) -> None:
         """Range at once those who were not heard last time."""
@@ -105,70 +179,70 @@ class UplinkReceiver:
         self._range(self._newcomers)
 
     def _track(self) -> None:
-        """Range the others for the next block, at a time when nothing waits for us."""
+        """Measure the noise, and range the others for the next block, when nothing waits for us."""
+        middle, reach = (
+            self._frame.turnaround_start + self._frame.turnaround // 2,
+            _QUIET_SYMBOLS // 2 + MARGIN,
+        )
+        self._listen(middle - reach, middle + reach)
         self._range(~self._newcomers)
 
     def _range(self, users: np.ndarray) -> None:
-        reach = MARGIN + MAX_DELAY
-        for user in np.flatnonzero(users).tolist():
-            start = self._frame.ranging_start(user)
-            samples = self._read(start - reach, start + self._frame.ranging + reach) - self._dc
-            fix = locate(samples, self._ranging, self._step, false_alarm=1e-4)
-            self.present[user] = fix is not None
-            if fix is None:
-                self.events["user_absent"] += 1
-            else:
-                self.offsets[user].update(fix, reach * self._step)
-        if (users & self.present).any():
-            self._fit()
-
-    def _fit(self) -> None:
-        self._sounding_fit = self._fitter(self._frame.pilot_repeats)
-        self._confirmation_fit = self._fitter(max(self._frame.confirmation_repeats, 1))
+        self.hear_fixed(self._read, self._frame, users)
+        self.events["user_absent"] += int(np.sum(users & ~self.present))
+        if self.present.any():
+            # With no timing advance, the slots are read where the users really arrive.
+            delays = np.array([offsets.delay.value for offsets in self.offsets])[self.present] / self._step
+            self._shift = round((delays.min() + delays.max()) / 2) if abs(delays).max() > MAX_DELAY else 0
 
     def _sound(self) -> Piece:
-        return self._rebuild(0, self._frame.gap_start, self._frame.sounding_slots, self._sounding_fit)
+        frame = self._frame
+        if self._is_too_late:
+            self.events["late_users"] += 1
+            piece = self._piece(frame, (), is_final=False)._replace(invalid=list(frame.sounding_slots))
+        else:
+            piece = self._piece(frame, frame.sounding_slots, is_final=False)
+        return self._with_symbols(piece, 0, frame.gap_start)
 
     def _confirm(self) -> Piece:
         frame = self._frame
-        return self._rebuild(
-            frame.gap_start, frame.length, frame.slots[frame.chosen_label :], self._confirmation_fit
+        piece = self._piece(frame, frame.slots[frame.chosen_label :], is_final=True)
+        return self._with_symbols(piece, frame.gap_start, frame.length)
+
+    def _with_symbols(self, piece: Piece, start: int, stop: int) -> Piece:
+        """Write the slots again as they should have arrived. Outside the pilots the result is zero."""
+        users, symbols = self._frame.users, np.zeros((stop - start, len(self._dc)), np.complex64)
+        for label, passes in zip(
+            piece.labels, pilot_matrix(users) @ piece.channels.swapaxes(1, 2), strict=True
+        ):
+            slot = self._frame.slots[label]
+            symbols[slot.pilots - start : slot.stop - start].reshape(-1, *passes.shape)[:] = passes
+        return piece._replace(position=start, symbols=symbols)
+
+    def _piece(self, frame: Frame, slots: Sequence[Slot], is_final: bool) -> Piece:
+        antennas, reach = len(self._dc), (self._shift - frame.guard, self._shift + frame.guard)
+        raw = {slot: self._raw(slot.pilots + reach[0], slot.stop + reach[1]) for slot in slots}
+        peaks = {slot: abs(samples.view(np.float32)).max() for slot, samples in raw.items()}
+        usable = [slot for slot in slots if peaks[slot] < FULL_SCALE]
+        if is_final or not frame.announcement:
+            clipped = [raw[slot] for slot in slots if peaks[slot] >= FULL_SCALE]
+            self.events.update(clipping=len(clipped), missing_samples=len(slots) - len(usable) - len(clipped))
+            self._slot_overload_db = max(map(overload_db, clipped), default=0.0)
+        delays = np.array([offsets.delay.value for offsets in self.offsets]) - self._shift * self._step
+        frequencies = np.array([offsets.frequency.value for offsets in self.offsets])
+        channels = np.zeros((len(usable), antennas, frame.users), np.complex64)
+        for length in {slot.stop - slot.pilots for slot in usable}:
+            alike = [index for index, slot in enumerate(usable) if slot.stop - slot.pilots == length]
+            samples = deskew(np.stack([raw[usable[index]] for index in alike]) - self._dc, self.skew)
+            starts = [usable[index].pilots for index in alike]
+            channels[alike] = fit_slots(samples, frame, starts, delays, frequencies, self._step)
+        if frame.announcement:
+            channels[..., ~self.present] = 0
+        labels, invalid = (
+            np.array([slot.label for slot in usable], int),
+            [s for s in slots if s not in usable],
         )
-
-    def _frequencies(self) -> np.ndarray:
-        return np.array([offsets.frequency.value for offsets in self.offsets])
-
-    def _fitter(self, repeats: int) -> np.ndarray:
-        """The least-squares map [samples, K] from a slot, with its guards, to the users' channels."""
-        users, guard = self._frame.users, self._frame.guard
-        pilots = np.tile(pilot_matrix(users), (repeats, 1))
-        times = np.arange((len(pilots) + 2 * guard) * self._step) / self._step - guard
-        waveforms = np.empty((len(times), users), complex)
-        for user, offsets in enumerate(self.offsets):
-            spikes = np.zeros(len(times), complex)
-            spikes[guard * self._step :: self._step][: len(pilots)] = pilots[:, user]
-            reach = (MARGIN + MAX_DELAY) * self._step
-            taps = pulse((np.arange(-reach, reach + 1) - offsets.delay.value) / self._step)
-            waveforms[:, user] = np.convolve(spikes, taps)[reach:-reach]
-        waveforms *= np.exp(2j * np.pi * np.outer(times, self._frequencies()))
-        return np.linalg.pinv(waveforms).T.astype(np.complex64)
-
-    def _rebuild(self, start: int, stop: int, slots: Sequence[Slot], fitter: np.ndarray) -> Piece:
-        users, guard = self._frame.users, self._frame.guard
-        symbols = np.zeros((stop - start, len(self._dc)), np.complex64)
-        invalid = []
-        if slots:
-            # The slots follow one another, and each begins with the surface's settling.
-            rows = self._read(slots[0].start, slots[-1].stop + guard).reshape(len(self._dc), len(slots), -1)
-            samples = rows.swapaxes(0, 1)[..., self._frame.settle * self._step :].copy()
-            peaks = abs(samples.view(np.float32)).max(axis=(1, 2))
-            usable = peaks < FULL_SCALE
-            self.events["missing_samples"] += int(np.isnan(peaks).sum())
-            self.events["clipping"] += int((peaks >= FULL_SCALE).sum())
-            turns = np.outer([slot.pilots for slot in slots], self._frequencies())
-            channels = np.nan_to_num(samples - self._dc) @ fitter * np.exp(-2j * np.pi * turns)[:, None]
-            passes = pilot_matrix(users) @ channels.swapaxes(1, 2) * usable[:, None, None]
-            within = np.arange(slots[0].stop - slots[0].pilots)
-            symbols[np.add.outer([slot.pilots - start for slot in slots], within)] = passes[:, within % users]
-            invalid = [slot for slot, is_usable in zip(slots, usable, strict=True) if not is_usable]
-        return Piece(self._block or 0, start, symbols, invalid, self.noise_power)
+        no_symbols = np.zeros((0, antennas), np.complex64)
+        return Piece(
+            self._block or 0, 0, no_symbols, invalid, self.noise_power, labels, channels, [], is_final
+        )

@@ -1,0 +1,43 @@
+"""Naming the cause when the base station's own tones fit no calibration. Arrays are [sender, hearer]."""
+
+import numpy as np
+
+from pixris.link.delays import LEAST_SNR
+from pixris.link.findings import Finding, decibels
+from pixris.link.reciprocity import MAX_ERROR
+
+
+def mirrored_chains(snr: np.ndarray, mirrored_snr: np.ndarray) -> Finding | None:
+    """From how well the tones fit as they were sent, and as their conjugates."""
+    is_mirrored = mirrored_snr > 4 * np.maximum(snr, LEAST_SNR)
+    if not is_mirrored.any():
+        return None
+    chains = _lines(is_mirrored | (snr < LEAST_SNR), is_mirrored) or ["some channels"]
+    return Finding("mirrored", f"the spectrum is mirrored by {' or '.join(chains)}; restart the radio")
+
+
+def misfit(snr: np.ndarray) -> Finding:
+    """Why tones that are heard with this `snr` leave too much unexplained."""
+    is_other, is_heard = ~np.eye(len(snr), dtype=bool), snr > LEAST_SNR
+    if not is_heard[is_other].any():
+        text = "the antennas do not hear each other; raise calibration_level or the gains by 10 dB or more"
+        return Finding("weak", text)
+    is_loud = snr > 10 * LEAST_SNR
+    if chains := _lines(~is_heard, ~is_heard & is_loud.T):
+        return Finding("dead_chain", f"nothing passes {' or '.join(chains)}; check its cable and gain")
+    lack_db = decibels(1 / MAX_ERROR / np.max(snr * is_other, axis=0).min())
+    if lack_db > -6:
+        text = f"the calibration tones are too weak; raise calibration_level by {lack_db + 9:.0f} dB"
+        return Finding("weak", text)
+    text = "the tones are loud, but differ in the two directions; each antenna must both send and receive"
+    return Finding("not_reciprocal", text)
+
+
+def _lines(fits: np.ndarray, shows: np.ndarray) -> list[str]:
+    """The chains whose whole row or column `fits` a fault, and that `shows` it somewhere."""
+    sides = (("transmit", 1), ("receive", 0))
+    return [
+        f"{side} channel {m}"
+        for side, axis in sides
+        for m in np.flatnonzero(fits.all(axis) & shows.any(axis))
+    ]
