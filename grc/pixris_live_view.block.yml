@@ -43,6 +43,9 @@ inputs:
 - domain: message
   id: acks
   optional: true
+- domain: message
+  id: queue
+  optional: true
 
 asserts:
 - ${ 2 <= history <= 10000 }
@@ -65,7 +68,8 @@ documentation: |
   and the controller link's health. It needs a QT GUI flowgraph.
 
   Connect "state" and "rates" from the beamformer, "directions" from the estimator, "report" from the
-  user receivers and "acks" from the state publisher. Any may be left open.
+  user receivers and "acks" from the state publisher. Any may be left open. "queue", from a precoder
+  that carries data or from the Base Station, adds each user's mode, goodput and retries.
 
   The measured rate comes from the users' SINR. The chosen and the best sounded state are both
   predicted from the same estimate, so compare those two with each other.

@@ -46,6 +46,7 @@ def test_the_demo_beats_every_baseline_and_measures_the_true_sinr(tmp_path):
     )
     assert abs(measured - computed)[computed > 0].max() < 1
     assert summary["users"]["sinr_measured_db"] == pytest.approx(summary["users"]["sinr_computed_db"], abs=1)
+    assert summary["goodput"]["wrong_packets"] == 0 and sum(summary["goodput"]["optimised"]) > 0
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -60,3 +61,30 @@ def test_the_demo_says_when_its_folder_is_a_file(tmp_path, capsys):
     assert main(["demo", "--out", str(tmp_path / "result.json")]) == 1
     assert "result.json is not a writable folder" in capsys.readouterr().err
     assert (tmp_path / "result.json").read_text() == "mine"
+
+
+def test_by_default_the_demo_serves_every_user_and_sends_a_file(tmp_path, capsys):
+    source, out = tmp_path / "notes.bin", tmp_path / "out"
+    source.write_bytes(np.random.default_rng(0).bytes(60_000))
+    command = ["demo", "--out", str(out), "--send", str(source)]
+    assert main(command) == 0
+    summary = json.loads((out / "summary.json").read_text())
+    assert [(out / f"user{k}" / source.name).read_bytes() for k in range(2)] == [source.read_bytes()] * 2
+    goodput = summary["goodput"]
+    assert goodput["delivered_bytes"] == [60_000] * 2 and (summary["precoder"], summary["fair"]) == (
+        "wmmse",
+        True,
+    )
+    assert min(goodput["optimised"]) == pytest.approx(8 * 60_000 / goodput["air_time_s"])
+    assert min(goodput["fixed"]) > 0 and sum(goodput["optimised"]) > 1.2 * sum(goodput["fixed"])
+    assert "surface optimised  surface fixed" in capsys.readouterr().out
+
+    # An earlier copy may be replaced, but only by a whole one.
+    earlier = source.read_bytes()
+    source.write_bytes(bytes(60_000))
+    assert main([*command, "--blocks", "2"]) == 1
+    assert "of 60,000 bytes, so no copy was written" in capsys.readouterr().err
+    assert [path.read_bytes() for path in (out / "user0").iterdir()] == [earlier]
+    (out / "user1" / source.name).write_text("mine")
+    assert main(command) == 1 and "is not a copy that the demo received" in capsys.readouterr().err
+    assert main([*command[:-1], str(tmp_path / "absent")]) == 1 and "No such file" in capsys.readouterr().err

@@ -101,3 +101,15 @@ def test_qt_is_not_imported_until_a_widget_is_wanted():
         "assert not [name for name in sys.modules if 'qt' in name.lower()]"
     )
     subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
+
+
+def test_the_view_gives_each_users_mode_goodput_and_retries():
+    graph, view = gr.top_block(), pixris.live_view(SMALL)
+    graph.msg_connect(pixris.file_sender(__file__), "data", view, "queue")
+    for block in range(40):
+        counts = {"delivered_bytes": [5000.0 * block, 0], "segments": [10 * block, 0], "retries": [block, 0]}
+        meta = {"block": block, "block_s": 0.25, "present": [1, 0], "mode": [11, -1], **counts}
+        post(view, "queue", pixris.make_pdu([0, 0], **meta))
+    with running(graph):
+        wait_until(lambda: view._readings.delivery_text(0) == ("64-QAM 3/4, 160 kbit/s", "39 retries (10%)"))
+    assert view._readings.delivery_text(1)[0] == "not heard, 0 kbit/s"

@@ -6,10 +6,11 @@ import numpy as np
 
 from pixris.checks import check_number
 from pixris.errors import InputError
+from pixris.packets import MODES
 from pixris.scenario import Scenario
 
 from ._block import Block
-from ._view.readings import STATUSES, Readings
+from ._view.readings import STATUSES, Delivery, Readings
 from .pdu import Message
 
 
@@ -27,6 +28,7 @@ class live_view(Block):
         self._listen("directions", self._on_directions)
         self._listen("rates", self._on_rates)
         self._listen("report", self._on_report)
+        self._listen("queue", self._on_queue)
         self._listen("acks", self._on_ack, backlog=4096)
 
     def widget(self) -> Any:
@@ -59,6 +61,17 @@ class live_view(Block):
         sinr_db = message.array(len(symbols), key="sinr_db").real
         for user, row, level in zip(users.real.astype(int), symbols, sinr_db, strict=True):
             self._readings.add_reception(block, int(user), row, float(level))
+
+    def _on_queue(self, message: Message) -> None:
+        users, block_s = self._scenario.users, message.power("block_s")
+        if block_s is None:
+            raise InputError("the metadata has no 'block_s'")
+        present, modes = (message.array(users, key=key).real.astype(int) for key in ("present", "mode"))
+        counts = [message.array(users, key=key).real for key in ("delivered_bytes", "segments", "retries")]
+        for user, row in enumerate(zip(*counts, strict=True)):
+            mode = str(MODES[modes[user]]) if 0 <= modes[user] < len(MODES) else "no data yet"
+            delivery = Delivery(message.block * block_s, mode if present[user] else "not heard", *row)
+            self._readings.add_delivery(user, delivery)
 
     def _on_ack(self, message: Message) -> None:
         status = str(message.meta.get("status"))

@@ -17,6 +17,7 @@ from pixris.link.confirmation import combine, is_heard
 from pixris.link.downlink import downlink_burst
 from pixris.packets import Sender
 from pixris.packets.burst import layout_for
+from pixris.packets.sender import air_time_s
 from pixris.scenario import Scenario
 
 from ._block import Block, check_users, rows, symbols
@@ -123,7 +124,7 @@ class precoder(Block):
         else:
             weights, bursts, user_weights = self.sender.transmit(channel, noise_power, len(burst))
             burst = bursts.T
-            self._data.publish(block, self._frame.duration_s)
+            self._data.publish(block, air_time_s(self._frame))
         self._send("weights", weights, block=block, user_weights=user_weights)
         self.add_item_tag(0, self.nitems_written(0), BLOCK_TAG, pmt.from_uint64(block))
         self._unsent = burst @ weights.T

@@ -3,71 +3,76 @@
 import argparse
 import json
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pixris.checks import check_number
 from pixris.cli.precoding import add_precoding_options, parse_weights
 from pixris.errors import InputError
-from pixris.files import check_writable, save_text
+from pixris.files import save_text
+from pixris.files.output import DEMO, add_force_option, check_output
+
+if TYPE_CHECKING:
+    from pixris.study.demo import DemoRun
+
+_BLOCKS = 60
+_PAPER_ROOMS = ("setup1", "setup2")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--blocks", type=int, metavar="T", help="blocks of time to run (default: 60; no end with --gui)")
+    add("--blocks", type=int, metavar="T", help="blocks to run (default: 60; no limit with --gui or --send)")
     add("--gui", action="store_true", help="watch and steer the loop in a window; writes no files")
+    add("--send", type=Path, metavar="FILE", help="send this file to every user, and write their copies")
     add("--seed", type=int, default=0, metavar="S", help="places the users and rays (default: 0)")
     add("--out", type=Path, default=Path("pixris-demo"), metavar="DIR", help="default: pixris-demo")
-    add("--scenario", default="setup2", help="a TOML file, setup1, setup2 or b210 (default: setup2)")
+    add_force_option(parser)
+    add(
+        "--scenario",
+        default="lab",
+        help="a TOML file, lab (the default), b210, or the paper's setup1 or setup2",
+    )
     add("--snr-db", type=float, metavar="DB", help="default: the scenario's")
     add("--estimator", metavar="NAME", help="bayes (the default) or paper")
     add("--beamformer", default="search", metavar="NAME", help="search (the default) or paper")
-    add_precoding_options(parser)
-    add("--modulation", choices=["qpsk", "16qam"], default="qpsk")
+    add_precoding_options(parser, None, "rzf or wmmse (default: wmmse with --fair; rzf in the paper's rooms)")
+    modulations = ["bpsk", "qpsk", "16qam", "64qam", "256qam"]
+    add("--modulation", choices=modulations, help="default: each user's follows its SINR")
     add("--record", metavar="PATH", help="record the uplink and the states as SigMF, in PATH.sigmf-*")
     add("--cut-link", action="store_true", help="cut the ZMQ link to the controller: the gain vanishes")
 
 
 def run(args: argparse.Namespace) -> int:
     if args.blocks is None:
-        args.blocks = 0 if args.gui else 60
+        args.blocks = 0 if args.gui or args.send else _BLOCKS
     else:
         check_number("--blocks", args.blocks, 1, 100_000)
-    if args.gui and (args.record is not None or args.cut_link):
-        raise InputError("--record and --cut-link do not work with --gui")
+    if args.gui and (args.record is not None or args.cut_link or args.send):
+        raise InputError("--record, --cut-link and --send do not work with --gui")
     try:
         from gnuradio.pixris._demo import run_demo
     except ImportError as error:
         from pixris.doctor.radio import explain_import_error
 
         raise InputError(f"the demo needs GNU Radio 3.10. {explain_import_error(error)}") from None
-    from pixris.estimation import DEFAULT_ESTIMATOR
-    from pixris.link import Frame
-    from pixris.scenario import load_scenario
-    from pixris.study.demo import DemoRun, summarise
+    from pixris.study.copies import Copies
+    from pixris.study.demo import summarise
     from pixris.study.demo_report import save_picture, summary_table
 
-    scenario = load_scenario(args.scenario)
-    if args.snr_db is not None:
-        scenario = replace(scenario, snr_db=args.snr_db)
-    frame = Frame(users=scenario.users, modulation=args.modulation)
-    estimator = args.estimator or DEFAULT_ESTIMATOR
-    demo = DemoRun(scenario, frame, args.blocks, args.seed, estimator, args.beamformer, args.cut_link)
-    demo = replace(demo, precoder=args.precoder, user_weights=parse_weights(args.weights), fair=args.fair)
+    demo = _plan(args)
     if args.gui:
         from gnuradio.pixris._view.demo import show_demo
 
         return show_demo(demo)
-    check_writable(args.out / "summary.json")
+    check_output(args.out / "summary.json", DEMO, [args.scenario, args.send], args.force)
+    if args.send is not None:
+        demo.copies = Copies(args.send, args.out, demo.scenario.users, args.force)
     args.out.mkdir(parents=True, exist_ok=True)
-    antennas, users = scenario.antenna_count, scenario.users
-    print(
-        f"Simulated room: {scenario.rows}x{scenario.columns} surface, "
-        f"{antennas} antenna{'s' * (antennas > 1)}, {users} user{'s' * (users > 1)}, "
-        f"SNR {scenario.snr_db:g} dB. A first run pauses to compile.",
-        flush=True,
-    )
-    run_demo(demo, lambda done: _show_progress(done, args.blocks), args.record)
+    print(f"{demo.describe()}, SNR {demo.scenario.snr_db:g} dB. A first run pauses to compile.", flush=True)
+    with demo.copies.writing() if demo.copies else nullcontext():
+        run_demo(demo, _Progress(demo), args.record)
     summary = summarise(demo)
     save_text(args.out / "summary.json", json.dumps(summary, indent=1) + "\n")
     save_picture(args.out / "demo.png", summary, demo.constellation)
@@ -79,9 +84,47 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _show_progress(done: int, total: int) -> None:
-    if sys.stdout.isatty():
-        bar = "#" * (30 * done // total)
-        print(f"\r[{bar:<30}] block {done} of {total}", end="\n" if done == total else "", flush=True)
-    elif done % max(total // 10, 1) == 0:
-        print(f"block {done} of {total}", flush=True)
+def _plan(args: argparse.Namespace) -> "DemoRun":
+    from pixris.estimation import DEFAULT_ESTIMATOR
+    from pixris.link import Frame
+    from pixris.scenario import load_scenario
+    from pixris.study.demo import DemoRun, demo_frame
+
+    scenario = load_scenario(args.scenario)
+    if args.snr_db is not None:
+        scenario = replace(scenario, snr_db=args.snr_db)
+    is_default = args.precoder is None and args.scenario.lower() not in _PAPER_ROOMS
+    return DemoRun(
+        scenario,
+        # A recording keeps the default frame, which examples/replay.grc expects.
+        demo_frame(scenario) if args.record is None else Frame(users=scenario.users),
+        args.blocks,
+        args.seed,
+        args.estimator or DEFAULT_ESTIMATOR,
+        args.beamformer,
+        link_cut=args.cut_link,
+        precoder="wmmse" if is_default else args.precoder or "rzf",
+        user_weights=parse_weights(args.weights),
+        fair=is_default or args.fair,
+        modulation=args.modulation,
+    )
+
+
+class _Progress:
+    """A bar on a terminal, and elsewhere a line for each tenth."""
+
+    def __init__(self, demo: "DemoRun") -> None:
+        self._demo, self._tenths = demo, 0
+
+    def __call__(self, blocks: int) -> None:
+        copies = self._demo.copies
+        done, total = blocks, self._demo.blocks
+        text = f"block {done} of {total}"
+        if copies is not None:
+            done, total = sum(copies.received), max(copies.size * len(copies.paths), 1)
+            text = f"block {blocks}: {done:,} of {total:,} bytes"
+        if sys.stdout.isatty():
+            print(f"\r[{'#' * (30 * done // total):<30}] {text}", end="\n" * (done >= total), flush=True)
+        elif 10 * done // total > self._tenths:
+            self._tenths = 10 * done // total
+            print(text, flush=True)

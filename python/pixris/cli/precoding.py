@@ -5,9 +5,11 @@ import argparse
 from pixris.errors import InputError
 
 
-def add_precoding_options(parser: argparse.ArgumentParser) -> None:
+def add_precoding_options(
+    parser: argparse.ArgumentParser, default: str | None = "rzf", text: str = "rzf (the default) or wmmse"
+) -> None:
     add = parser.add_argument
-    add("--precoder", default="rzf", type=str.lower, metavar="NAME", help="rzf (the default) or wmmse")
+    add("--precoder", default=default, type=str.lower, metavar="NAME", help=text)
     add("--weights", metavar="W,W,...", help="how much each user's rate counts (default: all alike)")
     add("--fair", action="store_true", help="proportional fairness: favour users with a low average rate")
 

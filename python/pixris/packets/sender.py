@@ -15,14 +15,22 @@ from pixris.beamforming.fairness import ProportionalFair
 from pixris.beamforming.precoding import checked_precoder
 from pixris.checks import check_number
 from pixris.errors import InputError
+from pixris.link.frame import Frame
 from pixris.link.modulation import ORDERS
 from pixris.packets.burst import layout_for
 from pixris.packets.formats import FEEDBACK_BYTES, MAX_PACKET_BYTES, parse_feedback
+from pixris.packets.short import short_length
 from pixris.packets.stream import QUEUE_BYTES
 from pixris.packets.user_link import UserLink
 
 # A SINR too low for any mode counts for this much of its rate, so that the user's turn comes in full.
 _UNUSABLE_CREDIT = 0.25
+
+
+def air_time_s(frame: Frame) -> float:
+    """The length of a block. Where the frame has no slots for the feedback, their time is added."""
+    feedback = 0 if frame.feedback else frame.users * short_length(FEEDBACK_BYTES)
+    return (frame.length + feedback) / frame.symbol_rate
 
 
 class Refused(InputError):

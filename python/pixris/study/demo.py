@@ -11,10 +11,24 @@ from pixris.channel import Drop, channel_of
 from pixris.link import Frame
 from pixris.link.noise import complex_noise
 from pixris.link.pilots import sounding_states
+from pixris.packets import MODES, Sender
+from pixris.packets.sender import air_time_s
+from pixris.packets.user_link import UserLink
 from pixris.scenario import Scenario
 from pixris.study.baselines import BASELINES, baseline_rates
+from pixris.study.copies import Copies
+from pixris.study.goodput import simulate_link
 
 SUMMARY_VERSION = 1
+_MOST_FIXED_BLOCKS = 200
+_REPORT_KEYS = ("sinr_db", "evm", "bit_errors", "bits_checked", "mode")
+
+
+def demo_frame(scenario: Scenario) -> Frame:
+    """The paper's short block, or in a still room one of about 250 ms."""
+    if scenario.still:
+        return Frame(users=scenario.users, pilot_repeats=8, confirmation_repeats=32, downlink=13_000)
+    return Frame(users=scenario.users)
 
 
 @dataclass
@@ -23,7 +37,8 @@ class DemoRun:
 
     `channels` [M, K] are the true ones during the downlink, `weights` [M, K] the precoders used,
     `weights_of_users` [K] what those were told, and `reports` the receivers' metadata.
-    `constellation` [K, D] is the last burst, equalised.
+    `delivered` [K] has the bytes that arrived, and `constellation` each user's last burst, equalised.
+    `blocks` 0 runs until the `copies` are complete.
     """
 
     scenario: Scenario
@@ -36,17 +51,42 @@ class DemoRun:
     precoder: str = "rzf"
     user_weights: list[float] | None = None
     fair: bool = False
+    modulation: str | None = None
+    copies: Copies | None = None
     channels: dict[int, np.ndarray] = field(default_factory=dict)
     weights: dict[int, np.ndarray] = field(default_factory=dict)
     weights_of_users: dict[int, np.ndarray] = field(default_factory=dict)
     reports: dict[int, dict[str, Any]] = field(default_factory=dict)
-    constellation: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    delivered: dict[int, np.ndarray] = field(default_factory=dict)
+    constellation: list[np.ndarray] = field(default_factory=list)
+    links: list[UserLink] = field(default_factory=list)
+    wrong_packets: int = 0
     states_sent: int = 0
     states_acknowledged: int = 0
     faults: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.new_policy()  # Refuses a bad precoder or bad weights before anything starts.
+        self.constellation = [np.empty(0, complex)] * self.scenario.users
+        self._partial: dict[int, dict[int, list[Any]]] = {}
+
+    def describe(self) -> str:
+        scenario, antennas, users = self.scenario, self.scenario.antenna_count, self.scenario.users
+        return (
+            f"Simulated {'still ' * scenario.still}room: {scenario.rows}x{scenario.columns} surface, "
+            f"{antennas} antenna{'s' * (antennas > 1)}, {users} user{'s' * (users > 1)}"
+        )
+
+    def add_report(self, block: int, meta: dict[str, Any], symbols: np.ndarray) -> None:
+        """Take some users' `report`. A block enters `reports` once all users have spoken of it."""
+        rows = self._partial.setdefault(block, {})
+        for row, user in enumerate(meta["users"]):
+            rows[user] = [meta[key][row] for key in _REPORT_KEYS]
+            if meta["mode"][row] >= 0 or not len(self.constellation[user]):
+                self.constellation[user] = symbols[row]
+        if len(rows) == self.scenario.users:
+            columns = zip(*(rows[user] for user in sorted(self._partial.pop(block))), strict=True)
+            self.reports[block] = dict(zip(_REPORT_KEYS, columns, strict=True))
 
     def new_policy(self) -> Policy:
         return Policy(self.scenario.users, self.precoder, self.user_weights, self.fair)
@@ -78,10 +118,12 @@ def summarise(run: DemoRun) -> dict[str, Any]:
         "precoder": run.precoder,
         "weights": run.user_weights,
         "fair": run.fair,
-        "modulation": run.frame.modulation,
+        "modulation": run.modulation or "adaptive",
         "link_cut": run.link_cut,
         "states_sent": run.states_sent,
         "states_acknowledged": run.states_acknowledged,
+        "goodput": _goodput(run, blocks),
+        "sent": run.copies and _sent(run.copies),
         "sum_rate": {name: float(np.mean(values)) for name, values in rates.items()},
         "user_rates": {name: values.mean(0).tolist() for name, values in by_user.items()},
         "gain": {
@@ -94,16 +136,52 @@ def summarise(run: DemoRun) -> dict[str, Any]:
             "sinr_computed_db": (10 * np.log10(np.maximum(computed.mean(axis=0), 1e-10))).tolist(),
             "evm_median": np.median(_column(run, blocks, "evm"), axis=0).tolist(),
             "bit_errors": _column(run, blocks, "bit_errors").sum(axis=0).tolist(),
-            "bits": [int(_column(run, blocks, "bits").sum())] * run.scenario.users,
+            "bits": _column(run, blocks, "bits_checked").sum(axis=0).tolist(),
         },
         "faults": run.faults,
         "by_block": {
             "block": blocks,
             "sum_rate": rates,
+            "delivered_bytes": [
+                run.delivered.get(block, np.zeros(len(run.links), int)).tolist() for block in blocks
+            ],
             "sinr_measured_db": (10 * np.log10(measured)).tolist(),
             "sinr_computed_db": (10 * np.log10(np.maximum(computed, 1e-10))).tolist(),
         },
     }
+
+
+def _goodput(run: DemoRun, blocks: list[int]) -> dict[str, Any]:
+    """Bit/s over all air time from the start, and for a file up to each user's last packet."""
+    users, count = run.scenario.users, blocks[-1] + 1
+    delivered, spans = sum(run.delivered.values(), np.zeros(users, int)), np.full(users, count)
+    if run.copies is not None:
+        for block in sorted(run.delivered):
+            spans[run.delivered[block] > 0] = block + 1
+    modes = [column[column >= 0] for column in _column(run, blocks, "mode").T]
+    return {
+        "air_time_s": count * air_time_s(run.frame),
+        "optimised": (8 * delivered / (spans * air_time_s(run.frame))).tolist(),
+        "fixed": _fixed_goodput(run, min(count, _MOST_FIXED_BLOCKS)).tolist(),
+        "delivered_bytes": delivered.tolist(),
+        "mode": [str(MODES[np.bincount(used).argmax()]) if len(used) else None for used in modes],
+        **{name: [link.counts[name] for link in run.links] for name in ("segments", "retries", "given_up")},
+        "wrong_packets": run.wrong_packets,
+    }
+
+
+def _fixed_goodput(run: DemoRun, count: int) -> np.ndarray:
+    """Bit/s [K] of the same link, without a flowgraph, while the surface holds one random state."""
+    scenario, drop = run.scenario, Drop(run.scenario, run.seed)
+    state = np.random.default_rng([run.seed, 6]).integers(scenario.state_count, size=scenario.element_count)
+    sender = Sender(scenario.users, run.precoder, run.fair, run.user_weights, run.modulation, run.seed)
+    channels = (drop.channel(block).of(state) for block in range(count))
+    return simulate_link(channels, run.frame, sender, run.seed).goodput * run.frame.symbol_rate
+
+
+def _sent(copies: Copies) -> dict[str, Any]:
+    paths = list(map(str, copies.paths))
+    return {"file": str(copies.source), "bytes": copies.size, "sha256": copies.sha256, "copies": paths}
 
 
 def _column(run: DemoRun, blocks: list[int], key: str) -> np.ndarray:

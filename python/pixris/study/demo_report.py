@@ -1,5 +1,6 @@
 """The demo's summary as a table and as a picture."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,50 @@ _NAMES = {
     "group_opt": "Group-Opt",
     "random": "Random",
 }
+_STARVED_SHARE = 0.1
+_MOST_POINTS = 3000
 _UNSERVED_DB = -99  # the summary gives -100 dB to a user who was sent no power
 
 
 def summary_table(summary: dict[str, Any]) -> str:
-    """The sum rates, then each user's link."""
+    """What each user received, then the sum rates beside the baselines'."""
+    lines = [*_goodput_lines(summary), "", *_rate_lines(summary), ""]
+    lines.append(f"States acknowledged: {summary['states_acknowledged']} of {summary['states_sent']}")
+    if summary["faults"]:
+        lines.append("Faults: " + ", ".join(f"{kind} {count}" for kind, count in summary["faults"].items()))
+    if sent := summary["sent"]:
+        lines.append(
+            f"Identical copies of {sent['file']} ({sent['bytes']:,} bytes): {', '.join(sent['copies'])}"
+        )
+    return "\n".join(lines)
+
+
+def _goodput_lines(summary: dict[str, Any]) -> list[str]:
+    goodput = summary["goodput"]
+    optimised, fixed = np.array(goodput["optimised"]) / 1e3, np.array(goodput["fixed"]) / 1e3
+    lines = [
+        f"Goodput in kbit/s: bytes delivered over all {goodput['air_time_s']:.1f} s of air time",
+        "  user  surface optimised  surface fixed     SINR  usual mode   segments sent again",
+    ]
+    for user, sinr_db in enumerate(summary["users"]["sinr_measured_db"]):
+        mode, retries, segments = (goodput[key][user] for key in ("mode", "retries", "segments"))
+        lines.append(
+            f"  {user:>4}  {optimised[user]:17.1f}  {fixed[user]:13.1f}  {sinr_db:4.1f} dB  "
+            f"{mode or 'none':<11}  {retries} of {segments}"
+        )
+    lines.append(f"   all  {optimised.sum():17.1f}  {fixed.sum():13.1f}")
+    if goodput["wrong_packets"]:
+        lines.append(f"  {goodput['wrong_packets']} packets arrived changed, repeated or out of order.")
+    starved = np.flatnonzero(optimised < _STARVED_SHARE * optimised.max())
+    if len(starved) and not summary["fair"]:
+        lines.append(
+            f"  The sum rate passes weak users over, here user {', '.join(map(str, starved))}. "
+            "To serve all, add --precoder wmmse --fair."
+        )
+    return lines
+
+
+def _rate_lines(summary: dict[str, Any]) -> list[str]:
     precoder, gain = summary["precoder"].upper(), summary["gain"]
     lines = [f"Sum rate in bit/s/Hz over {summary['blocks']} blocks ({precoder} on the true channel)"]
     for name, label in _NAMES.items():
@@ -28,28 +68,16 @@ def summary_table(summary: dict[str, Any]) -> str:
             f"Over Random with RZF: {gain['precoder']:+.2f} from {precoder}, "
             f"then {gain['surface']:+.2f} from the surface"
         )
-    lines += ["", f"Delivered with the loop's own precoder: {summary['delivered_rate']:.2f} bit/s/Hz"]
-    lines.append("  user  SINR measured  SINR computed  median EVM  bit errors (uncoded)")
-    columns = ("sinr_measured_db", "sinr_computed_db", "evm_median", "bit_errors", "bits")
-    for user, row in enumerate(zip(*(summary["users"][key] for key in columns), strict=True)):
-        lines.append("  {:>4}  {:10.1f} dB  {:10.1f} dB  {:10.0%}  {} of {}".format(user, *row))
-    starved = np.mean(np.array(summary["by_block"]["sinr_computed_db"]) < 0, axis=0) > 0.25
-    if starved.any():
-        lines.append(
-            f"  Often under 0 dB: user {', '.join(map(str, np.flatnonzero(starved)))}. The sum rate passes "
-            "weak users over, and their bits in those\n  blocks count as errors. Try another --seed, "
-            "--snr-db 10, or --precoder wmmse --fair."
-        )
-    lines += ["", f"States acknowledged: {summary['states_acknowledged']} of {summary['states_sent']}"]
-    if summary["faults"]:
-        lines.append("Faults: " + ", ".join(f"{kind} {count}" for kind, count in summary["faults"].items()))
-    return "\n".join(lines)
+    return [*lines, f"From the SINR that the users measured: {summary['delivered_rate']:.2f}"]
 
 
-def save_picture(path: PathLike, summary: dict[str, Any], constellation: np.ndarray) -> None:
-    """Plot the rates by block, measured against computed SINR, and the last burst [K, D]."""
-    figure = Figure(figsize=(13, 4), layout="constrained")
-    rates, agreement, points = figure.subplots(1, 3, width_ratios=[2, 1, 1])
+def save_picture(path: PathLike, summary: dict[str, Any], constellation: Sequence[np.ndarray]) -> None:
+    """Plot the goodput, the rates by block, measured against computed SINR, and one of the last bursts."""
+    figure = Figure(figsize=(12, 7.5), layout="constrained")
+    grid = figure.add_gridspec(2, 3)
+    rates, agreement, points = map(figure.add_subplot, (grid[1, :], grid[0, 1], grid[0, 2]))
+    if "goodput" in summary:
+        _plot_goodput(figure.add_subplot(grid[0, 0]), summary["goodput"])
     series = summary["by_block"]
     for (name, label), colour in zip(_NAMES.items(), ["black", "C4", "C5", "C7"], strict=True):
         label = f"{label}: {summary['sum_rate'][name]:.1f}"
@@ -70,18 +98,33 @@ def save_picture(path: PathLike, summary: dict[str, Any], constellation: np.ndar
         ylim=(0, None),
     )
     rates.xaxis.get_major_locator().set_params(integer=True)
-    rates.legend(ncols=2, loc="lower center", fontsize="small", frameon=False)
+    rates.legend(ncols=4, loc="lower center", fontsize="small", frameon=False)
 
     computed, measured = np.array(series["sinr_computed_db"]), np.array(series["sinr_measured_db"])
     served = computed > _UNSERVED_DB
     agreement.axline((computed.max(),) * 2, slope=1, color="grey", linewidth=0.8)
-    for user, symbols in enumerate(constellation):
+    for user in range(served.shape[1]):
         shown = served[:, user]
         label = f"User {user}" + ("" if shown.all() else f", unserved in {(~shown).sum()} of {len(shown)}")
         agreement.plot(computed[shown, user], measured[shown, user], ".", label=label)
-        points.plot(symbols.real, symbols.imag, ".", markersize=2, zorder=2 + measured[-1, user] / 100)
     agreement.set(title="SINR", xlabel="From the true channel (dB)", ylabel="Measured by the user (dB)")
     agreement.legend(fontsize="small", frameon=False)
-    points.set(title="Last burst", xlabel="I", ylabel="Q", xlim=(-2, 2), ylim=(-2, 2), aspect="equal")
+    best = int(measured[-1].argmax())
+    symbols = constellation[best][:_MOST_POINTS]
+    points.plot(symbols.real, symbols.imag, ".", markersize=2, color=f"C{best}")
+    points.set(title=f"Last burst of user {best}", xlabel="I", ylabel="Q", aspect="equal")
+    points.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6))
     with atomic_write(path) as file:
         figure.savefig(file, format="png", dpi=110)
+
+
+def _plot_goodput(axes: Any, goodput: dict[str, Any]) -> None:
+    users = np.arange(len(goodput["fixed"]))
+    for shift, name, colour in [(-0.2, "optimised", "black"), (0.2, "fixed", "C7")]:
+        bars = axes.bar(
+            users + shift, np.array(goodput[name]) / 1e3, 0.4, color=colour, label=f"Surface {name}"
+        )
+        axes.bar_label(bars, fmt="%.0f", fontsize="small")
+    axes.set(title="Goodput", xlabel="User", ylabel="kbit/s", xticks=users)
+    axes.margins(y=0.25)
+    axes.legend(ncols=2, loc="upper center", fontsize="small", frameon=False)

@@ -8,7 +8,7 @@ from pixris.control import ControllerProcess
 from pixris.errors import InputError
 from pixris.study.demo import DemoRun
 
-from .._demo import loop_for
+from .._demo import keep_busy, loop_for
 from ..live_view import live_view
 
 _PERIOD_S = 0.1
@@ -39,6 +39,8 @@ def show_demo(run: DemoRun) -> int:
         loop.msg_connect(loop.estimator, "directions", view, "directions")
         loop.msg_connect(loop.receivers, "report", view, "report")
         loop.msg_connect(loop.publisher, "acks", view, "acks")
+        loop.msg_connect(loop.precoder, "queue", view, "queue")
+        keep_busy(loop, loop.precoder)
         window = DemoWindow(run, loop, view.widget())
         window.show()
         loop.start()

@@ -111,15 +111,21 @@ class UserPanel(Panel):
         self._user = user
         self.points = pg.ScatterPlotItem(pen=None, brush=_user_colour(user) + "b0", size=3)
         self.addItem(self.points)
+        self.hideAxis("left")
+        self.hideAxis("bottom")
         self.setAspectLocked()
         self.setRange(xRange=(-1.5, 1.5), yRange=(-1.5, 1.5))
 
     def draw(self, readings: Readings) -> None:
-        latest = readings.receptions[self._user]
-        if latest is not None and self._is_new(latest):
+        latest, delivery = readings.receptions[self._user], readings.delivery_text(self._user)
+        title, notes = f"User {self._user}", list(delivery or [])
+        if latest is not None:
             sinr_db, symbols = latest
-            self.points.setData(symbols.real, symbols.imag)
-            self._title(f"User {self._user}", f"measured SINR {sinr_db:.1f} dB", _user_colour(self._user))
+            notes = [*notes[:1], ", ".join([f"SINR {sinr_db:.1f} dB", *notes[1:]])]
+            if self._is_new(latest):
+                self.points.setData(symbols.real, symbols.imag)
+        if notes:
+            self._title(title, "<br>".join(notes), _user_colour(self._user))
 
 
 class RatePanel(Panel):

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,17 @@ STATUSES = ("latched", "late", "refused", "lost")
 MOST_SYMBOLS = 300
 RECENT_ACKS = 200
 QUIET_AFTER_S = 3.0
+RECENT_BLOCKS = 20
+
+
+class Delivery(NamedTuple):
+    """One user's link at a moment of air time. The counts are totals since the start."""
+
+    time_s: float
+    mode: str
+    delivered_bytes: float
+    segments: float
+    retries: float
 
 
 class Readings:
@@ -25,6 +37,7 @@ class Readings:
         self.counts = dict.fromkeys(STATUSES, 0)
         self._sinr_db: list[deque[tuple[int, float]]] = [deque(maxlen=history) for _ in range(users)]
         self._acks: deque[tuple[float, str, float | None]] = deque(maxlen=RECENT_ACKS)
+        self.deliveries: list[deque[Delivery]] = [deque(maxlen=RECENT_BLOCKS + 1) for _ in range(users)]
 
     def add_reception(self, block: int, user: int, symbols: np.ndarray, sinr_db: float) -> None:
         self.receptions[user] = sinr_db, symbols[:MOST_SYMBOLS].copy()
@@ -33,6 +46,22 @@ class Readings:
     def add_ack(self, status: str, round_trip_s: float | None) -> None:
         self.counts[status] += 1
         self._acks.append((time.monotonic(), status, round_trip_s))
+
+    def add_delivery(self, user: int, delivery: Delivery) -> None:
+        recent = self.deliveries[user]
+        if recent and (delivery.time_s <= recent[-1].time_s or delivery.segments < recent[-1].segments):
+            recent.clear()  # The base station has restarted.
+        recent.append(delivery)
+
+    def delivery_text(self, user: int) -> tuple[str, str] | None:
+        """The user's mode with its recent goodput, and its retries."""
+        recent = self.deliveries[user].copy()
+        if len(recent) < 2:
+            return None
+        first, last = recent[0], recent[-1]
+        goodput = 8e-3 * (last.delivered_bytes - first.delivered_bytes) / (last.time_s - first.time_s)
+        share = last.retries / max(last.segments, 1)
+        return f"{last.mode}, {goodput:.0f} kbit/s", f"{last.retries:.0f} retries ({share:.0%})"
 
     def measured_rates(self) -> np.ndarray:
         """Rows of block and Σ log₂(1 + SINR), for the blocks in which every user reported."""

@@ -68,10 +68,7 @@ class DemoWindow(QtWidgets.QWidget):
         self.estimator = self._chooser("Estimator", ESTIMATORS, run.estimator, loop.estimator.set_method)
         self.beamformer = self._chooser("Beamformer", BEAMFORMERS, run.beamformer, loop.beamformer.set_method)
         self._bar.addStretch()
-        scenario = run.scenario
-        antennas, users = scenario.antenna_count, scenario.users
-        room = f"{scenario.rows} × {scenario.columns} surface, {antennas} antenna{'s' * (antennas > 1)}"
-        self._bar.addWidget(QtWidgets.QLabel(f"Simulated room: {room}, {users} user{'s' * (users > 1)}"))
+        self._bar.addWidget(QtWidgets.QLabel(run.describe()))
         layout = QtWidgets.QVBoxLayout(self)
         layout.addLayout(self._bar)
         layout.addWidget(dashboard)
