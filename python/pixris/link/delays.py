@@ -37,8 +37,8 @@ class Profile(NamedTuple):
 
 
 @lru_cache(maxsize=48)
-def _templates(symbols: bytes, step: int) -> tuple[np.ndarray, np.ndarray]:
-    """Conjugate waveforms [samples, delays] without their means, over their energies; and those [delays]."""
+def _templates(symbols: bytes, step: int) -> tuple[np.ndarray, float]:
+    """Conjugate waveforms [samples, delays] without their means, scaled to give a gain; and their energy."""
     sequence = np.frombuffer(symbols, np.complex64)
     spikes = np.zeros((len(sequence) + 2 * LEAD) * step, complex)
     spikes[LEAD * step :: step][: len(sequence)] = sequence
@@ -46,16 +46,18 @@ def _templates(symbols: bytes, step: int) -> tuple[np.ndarray, np.ndarray]:
     waveforms = fft.ifft(fft.fft(spikes) * fft.fft(pulse(times - _GRID[:, None])))
     waveforms -= waveforms.mean(axis=1, keepdims=True)
     energies = np.sum(abs(waveforms) ** 2, axis=1)
-    return np.ascontiguousarray(waveforms.conj().T / energies, np.complex64), energies
+    # Their energies differ a little, which must not move a flat peak.
+    energy = float(energies.mean())
+    return np.ascontiguousarray(waveforms.conj().T / np.sqrt(energies * energy), np.complex64), energy
 
 
 def profile(samples: np.ndarray, sequence: np.ndarray, samples_per_symbol: int) -> Profile:
     """Fit `sequence` [S] and a constant to each row of samples [..., (S + 2 LEAD) × samples_per_symbol]."""
-    templates, energies = _templates(sequence.astype(np.complex64).tobytes(), samples_per_symbol)
+    templates, energy = _templates(sequence.astype(np.complex64).tobytes(), samples_per_symbol)
     gains = samples @ templates
     total = np.var(samples, axis=-1, dtype=complex).real * samples.shape[-1]
-    rest = np.maximum(total - np.max(abs(gains) ** 2 * energies, axis=-1), 1e-5 * total + 1e-30)
-    return Profile(gains, rest / samples.shape[-1] / energies.mean())
+    rest = np.maximum(total - energy * np.max(abs(gains) ** 2, axis=-1), 1e-5 * total + 1e-30)
+    return Profile(gains, rest / samples.shape[-1] / energy)
 
 
 def peaks(powers: np.ndarray) -> np.ndarray:

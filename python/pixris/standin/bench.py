@@ -78,8 +78,8 @@ class Bench:
     @property
     def findings(self) -> list[Finding]:
         """Those of both ends."""
-        parts = (self.calibrator, self.receiver, *self.terminals)
-        return [finding for part in parts for finding in part.findings]
+        at_users = [finding for terminal in self.terminals for finding in terminal.findings]
+        return self.calibrator.findings + self.receiver.findings + at_users
 
     def run(self, blocks: int) -> "Bench":
         for _ in range(4 * blocks):
