@@ -3,5 +3,17 @@
 from pixris.channel.base import Channel, TableChannel, channel_of
 from pixris.channel.coupled import CoupledChannel
 from pixris.channel.drop import Drop
+from pixris.channel.ray_list import load_rays
+from pixris.channel.traced_room import path_gains
+from pixris.channel.tracing import trace_room
 
-__all__ = ["Channel", "CoupledChannel", "Drop", "TableChannel", "channel_of"]
+__all__ = [
+    "Channel",
+    "CoupledChannel",
+    "Drop",
+    "TableChannel",
+    "channel_of",
+    "load_rays",
+    "path_gains",
+    "trace_room",
+]

@@ -8,11 +8,15 @@ import numpy as np
 
 from pixris.errors import InputError
 from pixris.files import PathLike, save_arrays
-from pixris.files.arrays import load_arrays
+from pixris.files.arrays import array_names, load_arrays
+from pixris.files.output import Kind
 
 FORMAT, VERSION = "pixris-rays", 1
 MAX_RAYS = 100_000
 """In one link."""
+RAY_LIST = Kind(
+    "a ray list that pixris traced", (".npz", ".mat"), lambda p: {"format", "feed_gain"} <= array_names(p)
+)
 
 
 class Link(NamedTuple):

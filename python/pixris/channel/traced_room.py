@@ -6,9 +6,12 @@ import numpy as np
 
 from pixris import geometry
 from pixris.channel import room, walking
+from pixris.channel.build import draw_build
+from pixris.channel.coupled_surface import surface_of
 from pixris.channel.ray_list import Link, RayList, load_rays
 from pixris.channel.rays import Rays
 from pixris.channel.streams import Stream, stream
+from pixris.channel.surface import Waves
 from pixris.errors import InputError
 from pixris.scenario import Scenario
 
@@ -47,9 +50,7 @@ class TracedRoom(room.Room):
         if scenario.traced_direct_path or scenario.direct_path_db is not None:
             if not traced.direct:
                 raise InputError(f"{scenario.rays_source} has no direct path")
-            # A cell gathers and radiates with the gain 4πA/λ², which the element's response leaves out.
-            cell_gain = 4 * np.pi * math.prod(scenario.pitches_m) / scenario.wavelength_m**2
-            scales = user_scales / (np.sqrt(feed.power) * cell_gain)
+            scales = user_scales / (np.sqrt(feed.power) * _cell_gain(scenario))
             for link, scale, snr in zip(traced.direct, scales, self.user_snr, strict=False):
                 if scenario.direct_path_db is not None and link.power:
                     power = 10 ** (scenario.direct_path_db / 10) * scenario.element_count * snr
@@ -84,14 +85,41 @@ class TracedRoom(room.Room):
         return geometry.steering(offset, arrival, self._scenario.frequency_hz)
 
 
+def path_gains(scenario: Scenario, traced: RayList, states: np.ndarray) -> np.ndarray:
+    """The power gain [..., K] by way of the surface in `states` [..., N], to each of the ray list's users.
+
+    It is the mean over the base station's antennas, between isotropic antennas, and not scaled to any SNR.
+    The list may have any number of users, such as a grid over the floor.
+    """
+    _check_frequency(scenario, traced)
+    surface, feed = surface_of(scenario, draw_build(scenario, 0)), traced.feed
+    antennas = geometry.steering(_antenna_offsets(scenario, traced), feed.departure, scenario.frequency_hz)
+    incident = Waves(feed.arrival, _cell_gain(scenario) * feed.gain[:, None] * antennas)
+    gains = np.zeros((*np.shape(states)[:-1], len(traced.users)))
+    for index, link in enumerate(traced.users):
+        if feed.power and link.power:
+            channel = surface.channel(incident, [Waves(link.departure, link.gain[:, None])])
+            gains[..., index] = np.mean(abs(channel.of(states)) ** 2, axis=(-2, -1))
+    return gains
+
+
+def _cell_gain(scenario: Scenario) -> float:
+    """A cell of area A gathers and radiates with the gain 4πA/λ², which the element's response leaves out."""
+    return 4 * np.pi * math.prod(scenario.pitches_m) / scenario.wavelength_m**2
+
+
+def _check_frequency(scenario: Scenario, traced: RayList) -> None:
+    if not math.isclose(traced.frequency_hz, scenario.frequency_hz, rel_tol=0.05):
+        raise InputError(
+            f"{scenario.rays_source or 'the room'} was traced at {traced.frequency_hz / 1e9:g} GHz, "
+            f"but the scenario's frequency_hz is {scenario.frequency_hz / 1e9:g} GHz"
+        )
+
+
 def rays_of(scenario: Scenario) -> RayList:
     """The scenario's ray list, if it fits the scenario."""
     traced, source = load_rays(scenario.rays_source), scenario.rays_source
-    if not math.isclose(traced.frequency_hz, scenario.frequency_hz, rel_tol=0.05):
-        raise InputError(
-            f"{source} was traced at {traced.frequency_hz / 1e9:g} GHz, "
-            f"but the scenario's frequency_hz is {scenario.frequency_hz / 1e9:g} GHz"
-        )
+    _check_frequency(scenario, traced)
     if len(traced.users) < scenario.users:
         raise InputError(f"{source} has {len(traced.users)} users, but the scenario has {scenario.users}")
     return traced

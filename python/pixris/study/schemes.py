@@ -9,6 +9,7 @@ import numpy as np
 from pixris.beamforming import best_sounding, group_opt, optimize_states
 from pixris.beamforming.phased_array import gain_phases, phased_channel, rate_phases
 from pixris.beamforming.relaxation import relax_batch
+from pixris.channel import Channel
 from pixris.study.baselines import RANDOM_DRAWS
 from pixris.study.trial import Trial
 
@@ -31,8 +32,8 @@ def _best_sounded(trial: Trial) -> np.ndarray:
     return trial.channels([best_sounding(block.y, block.states) for block in trial.soundings])
 
 
-def _on_truths(choose: Callable[[np.ndarray], np.ndarray], trial: Trial) -> np.ndarray:
-    return trial.channels([choose(truth.table) for truth in trial.truths])
+def _on_truths(choose: Callable[[Channel], np.ndarray], trial: Trial) -> np.ndarray:
+    return trial.channels([choose(truth) for truth in trial.truths])
 
 
 def _phased(choose: Callable[[np.ndarray, np.ndarray], np.ndarray], trial: Trial) -> np.ndarray:

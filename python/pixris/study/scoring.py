@@ -66,7 +66,9 @@ def score_unit(plan: Plan, unit: Unit, digest: str = "") -> Scores:
             trial = Trial(room, snr_db, plan.remembers)
             values = {f"rate.{name}": sum_rate(SCHEMES[name].channels(trial)) for name in plan.schemes}
             for name, estimates in trial.estimates.items():
-                predicted = [channel_of(e.table, states) for e, states in zip(estimates, unseen, strict=True)]
+                predicted = [
+                    channel_of(e.channel, states) for e, states in zip(estimates, unseen, strict=True)
+                ]
                 error = np.array(predicted) / trial.amplitude - truth
                 values[f"nmse.{name}"] = _power(error) / _power(truth)
                 values[f"centred_nmse.{name}"] = _power(_centred(error)) / _power(_centred(truth))
