@@ -45,6 +45,11 @@ class Evidence:
             self.is_narrow = len(span) < NARROW_SHARE * min(steps.shape) - 1
             self._span = span if self.is_narrow or self.rows_are_alike else None
 
+    @property
+    def is_free(self) -> bool:
+        """Whether the patterns are as good as random ones."""
+        return not (self.ties.binds or self.rows_are_alike or self.is_narrow)
+
     def covers(self, states: np.ndarray) -> np.ndarray:
         """Which of `states` [P, N] the log can speak for, [P].
 
@@ -56,25 +61,36 @@ class Evidence:
             covered &= np.linalg.norm(steps - steps @ self._span.conj().T @ self._span, axis=1) < 1e-3
         return covered
 
-    def folds(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    def folds(
+        self, rng: np.random.Generator, order: np.ndarray | slice = slice(None)
+    ) -> Iterator[np.ndarray]:
         """Masks [R] of rows to hold out in turn: random ones, or runs from the last back if rows are alike.
 
-        Repeats of a pattern stay together, or a fit would be tested on what it had seen.
+        Repeats of a pattern stay together, or a fit would be tested on what it had seen. The masks are for
+        the rows taken in this `order`.
         """
-        count = self._pattern.max() + 1
+        pattern, count = self._pattern[order], self._pattern.max() + 1
         if self.rows_are_alike:
-            fold = (count - 1 - self._pattern) * FOLDS // count
+            fold = (count - 1 - pattern) * FOLDS // count
         else:
-            fold = rng.permutation(count)[self._pattern] % FOLDS
+            rank = np.unique(pattern, return_index=True)[1].argsort().argsort()
+            fold = rng.permutation(count)[rank[pattern]] % FOLDS
         return (fold == index for index in np.unique(fold))
 
-    def describe(self, columns: int) -> list[str]:
-        """A sentence for each thing that the log leaves unknown, on a surface of this many `columns`."""
+    def describe(self, columns: int, wanted: np.ndarray | None = None) -> list[str]:
+        """A sentence for each thing that the log leaves unknown, on a surface of this many `columns`.
+
+        `wanted` [P, N] are states whose prediction is asked for.
+        """
         sentences = self.ties.describe(columns)
         if self.is_narrow and self._span is not None:
             sentences.append(
                 f"the patterns vary in only {len(self._span)} independent ways, of {len(self._free)}, so the "
                 "log cannot tell the rest apart; the best state stays within them, and random patterns may "
                 "find a better one"
+            )
+        if wanted is not None and not self.is_free and (beyond := np.sum(~self.covers(wanted))):
+            sentences.append(
+                f"{beyond} of the {len(wanted)} states to predict lie beyond what the log can show"
             )
         return sentences

@@ -69,6 +69,16 @@ class Ties:
         np.add.at(reduced, self.group, table[np.arange(len(table))[:, None], self.choices])
         return reduced
 
+    def spread(self, table: np.ndarray) -> np.ndarray:
+        """`table` [N, L, F] with each group's sum shared equally among its elements, as nothing says how."""
+        sizes = np.bincount(self.group)[self.group]
+        tied = np.flatnonzero((sizes > 1) & ~self.is_fixed)
+        if not tied.size:
+            return table
+        table, shares = table.copy(), self.reduce(table)[self.group[tied]] / sizes[tied, None, None]
+        table[tied[:, None], self.choices[tied]] = shares
+        return table
+
     def expand(self, options: np.ndarray) -> np.ndarray:
         """The state [N] that the groups' `options` [G] stand for."""
         return self.choices[np.arange(len(self.group)), options[self.group]]

@@ -5,10 +5,20 @@ from typing import Any
 import numpy as np
 
 from pixris.estimation.power import PowerLog, fit_power
+from pixris.estimation.power.model import Choice
 from pixris.scenario import Scenario
 
 RESULT_VERSION = 1
 WEAK_CORRELATION = 0.5
+_BASES = {
+    "fit": [],
+    "changes": [
+        "the log changes one part at a time, so the best state makes every change that helped; measure it"
+    ],
+    "reading": [
+        "the log supports no state above its best reading, so that is given; random patterns may find one"
+    ],
+}
 
 
 def solve_power(
@@ -19,23 +29,29 @@ def solve_power(
     `wanted` [P, N] are the states to predict; by default they are the log's own.
     """
     model = fit_power(scenario, log.states, log.power_dbm)
-    wanted = log.states if wanted is None else wanted
-    best_state = model.best_state()
-    best_dbm = model.predict_dbm(best_state)
+    evidence, choice = model.evidence, model.choice
+    assert evidence is not None
+    if choice is None:
+        best_state = model.best_state()
+        choice = Choice(best_state, float(model.predict_dbm(best_state)), "fit")
     result = {
         "version": RESULT_VERSION,
-        "best_state": best_state,
-        "best_power_dbm": best_dbm,
-        "predicted_power_dbm": model.predict_dbm(wanted),
+        "best_state": choice.state,
+        "best_power_dbm": choice.power_dbm,
+        "predicted_power_dbm": model.predict_dbm(log.states if wanted is None else wanted),
         "held_out_correlation": model.held_out_correlation,
     }
     lines = [
         f"Read {len(log.states)} readings, from {log.power_dbm.min():.2f} to {log.power_dbm.max():.2f} dBm.",
         f"Correlation on held-out readings: {model.held_out_correlation:.2f}",
     ]
+    if evidence.rows_are_alike:
+        lines.append("Each row is much like the one before, so the last quarter was held out.")
     if not model.held_out_correlation >= WEAK_CORRELATION:
         lines.append(
-            "That is weak: take more readings, and check the scenario and the order of the elements."
+            "That is weak: take more readings, of random patterns, and check the scenario and the order of "
+            "the elements."
         )
-    lines.append(f"Best state, predicted at {best_dbm:.2f} dBm: {','.join(map(str, best_state))}")
-    return result, lines, []
+    verb = "read" if choice.basis == "reading" else "predicted"
+    lines.append(f"Best state, {verb} at {choice.power_dbm:.2f} dBm: {','.join(map(str, choice.state))}")
+    return result, lines, evidence.describe(scenario.columns, wanted) + _BASES[choice.basis]

@@ -106,7 +106,7 @@ class Solver:
         if (sweep.states == sweep.states[0]).all():
             raise InputError("the states never change: every sounding has the same pattern")
         self.evidence = evidence = Evidence(sweep.states, self._scenario.state_count)
-        self.caveats = evidence.describe(self._scenario.columns)
+        self.caveats = evidence.describe(self._scenario.columns, self._method.wanted)
         if len(sweep.y) >= MIN_TO_HOLD_OUT:
             self.unseen_error = self._held_out_error(sweep, next(evidence.folds(np.random.default_rng(0))))
         yield None

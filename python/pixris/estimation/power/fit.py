@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from pixris.channel.base import check_states
 from pixris.errors import InputError
+from pixris.estimation.evidence import Evidence
+from pixris.estimation.power.choice import supported_choice
 from pixris.estimation.power.design import Design, mean_dbm
 from pixris.estimation.power.model import PowerModel, mean_power
+from pixris.estimation.power.readings import PowerLog
 from pixris.estimation.power.residual import Fit, corrected_fits
 from pixris.estimation.power.search import find_rays
 from pixris.estimation.power.spikes import find_spikes
@@ -19,7 +22,6 @@ from pixris.scenario import Scenario
 _log = logging.getLogger(__name__)
 
 MIN_READINGS = 16
-FOLDS = 4
 # Folds are fitted until this many readings have been held out.
 ENOUGH_HELD_OUT = 500
 MAX_ENTRIES = 2**26  # readings × elements
@@ -44,34 +46,42 @@ def fit_power(scenario: Scenario, states: ArrayLike, power_dbm: ArrayLike) -> Po
             len(spikes),
             order[spikes].min() + 1,
         )
-    states, power_dbm = states[order[~spikes]], power_dbm[order[~spikes]]
-    _check_variation(states, power_dbm)
+    order = order[~spikes]
+    _check_variation(states[order], power_dbm[order])
+    evidence = Evidence(states[np.sort(order)], scenario.state_count)
+    states, power_dbm = states[order], power_dbm[order]
     design = Design.of(scenario, states, power_dbm)
 
-    folds = list(_held_out_sets(design.states, rng))
+    folds = list(_held_out_sets(evidence.folds(rng, order.argsort().argsort())))
     paths = [_fits(design.subset(~held)) for held in folds]
     held_out = [design.subset(held) for held in folds]
     stage, fits, predicted = _best_stage(paths, held_out)
     fits.append(next(islice(_fits(design), stage, None)))
 
-    measured = np.concatenate([part.amplitudes for part in held_out]) ** 2
+    # Of rows that are alike, only the last ones were predicted from one side, as a new state is.
+    measured = (
+        np.concatenate([part.amplitudes for part in held_out[: 1 if evidence.rows_are_alike else None]]) ** 2
+    )
     tables, floors = zip(*fits, strict=True)
     # The fit to all readings counts as much as the folds' fits together.
     weights = np.append(np.full(len(folds), 0.5 / len(folds)), 0.5)
     stacked = np.stack(tables, axis=-1) * np.sqrt(weights * len(weights))
-    return PowerModel(
-        stacked, float(weights @ floors), mean_dbm(power_dbm), _correlation(predicted, measured)
+    correlation = _correlation(predicted[: len(measured)], measured)
+    model = PowerModel(
+        evidence.ties.spread(stacked), float(weights @ floors), mean_dbm(power_dbm), correlation
     )
+    model.evidence = evidence
+    if not evidence.is_free:
+        model.choice = supported_choice(model, stacked, evidence, PowerLog(states, power_dbm))
+    return model
 
 
-def _held_out_sets(states: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Masks [R]. Repeats of a pattern stay together, or a fit would be tested on what it had seen."""
-    numbers: dict[bytes, int] = {}
-    patterns = np.array([numbers.setdefault(state.tobytes(), len(numbers)) for state in states])
-    fold = rng.permutation(len(numbers))[patterns] % FOLDS
-    for index in range(min(FOLDS, len(numbers))):
-        if np.sum(fold < index) < ENOUGH_HELD_OUT:
-            yield fold == index
+def _held_out_sets(folds: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    count = 0
+    for held in folds:
+        if count < ENOUGH_HELD_OUT:
+            yield held
+        count += held.sum()
 
 
 def _fits(design: Design) -> Iterator[Fit]:

@@ -1,13 +1,24 @@
 """The fitted model of received power."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pixris.channel.base import check_states
+from pixris.estimation.evidence import Evidence
 
 _CHUNK_ENTRIES = 2**20
 _START_PHASES = 32
 _MOST_ROUNDS = 50
+
+
+class Choice(NamedTuple):
+    """`state` [N], the power to expect of it, and its `basis`: "fit", "changes" or "reading"."""
+
+    state: np.ndarray
+    power_dbm: float
+    basis: str
 
 
 class PowerModel:
@@ -17,6 +28,8 @@ class PowerModel:
 
     Attributes:
         held_out_correlation: of predicted with measured linear power, on readings that were not fitted.
+        evidence: what the fitted patterns can show.
+        choice: where they are not as good as random ones, the best state that they support.
     """
 
     def __init__(
@@ -25,6 +38,8 @@ class PowerModel:
         """`tables` is [N, L, F], and powers are relative to `reference_dbm`."""
         self._tables, self._floor, self._reference_dbm = tables, floor, reference_dbm
         self.held_out_correlation = held_out_correlation
+        self.evidence: Evidence | None = None
+        self.choice: Choice | None = None
 
     def predict_dbm(self, states: ArrayLike) -> np.ndarray:
         """The power [...] of `states` [..., N], in the unit of the readings."""
@@ -34,8 +49,8 @@ class PowerModel:
         return self._reference_dbm + 10 * np.log10(np.maximum(power, 1e-30)).reshape(states.shape[:-1])
 
     def best_state(self) -> np.ndarray:
-        """The state [N] of the highest predicted power that the search finds."""
-        return strongest_state(self._tables)
+        """The state [N] of the highest predicted power that the search finds and the readings support."""
+        return strongest_state(self._tables) if self.choice is None else self.choice.state.copy()
 
 
 def mean_power(tables: np.ndarray, states: np.ndarray) -> np.ndarray:
