@@ -1,4 +1,4 @@
-"""A log whose patterns are not random gives only the states that it supports, and says what it cannot show."""
+"""A log whose patterns are not random gives only states that it supports, and says what it cannot show."""
 
 import numpy as np
 import pytest
@@ -30,16 +30,6 @@ def tied(group, count=40, levels=2):
 def best_of(group):
     every = np.arange(2 ** (group.max() + 1))[:, None] >> group & 1
     return power_dbm(every).max()
-
-
-def greedy(parts, keep=True):
-    """Flip each of `parts` [P, N] in turn, and keep the flips that help."""
-    state = np.zeros(36, int)
-    log = [state]
-    for part in parts:
-        log.append(state ^ part)
-        state = log[-1] if keep and power_dbm(log[-1]) > power_dbm(state) else state
-    return np.array(log)
 
 
 @pytest.fixture
@@ -97,9 +87,10 @@ def test_a_greedy_search_is_tested_on_its_later_rows():
 
 
 def test_changes_made_one_at_a_time_are_combined(solve):
-    states = greedy(np.eye(36, dtype=int), keep=False)
+    base = tied(np.arange(36))[0]
+    states = base ^ np.eye(37, 36, -1, dtype=int)
     result, _ = solve(states=states, power_dbm=power_dbm(states))
-    assert np.array_equal(result["best_state"], power_dbm(states[1:]) > power_dbm(states[0]))
+    assert np.array_equal(result["best_state"] ^ base, power_dbm(states[1:]) > power_dbm(states[0]))
     assert power_dbm(result["best_state"]) > max(power_dbm(states).max() + 1, result["best_power_dbm"] - 0.5)
 
 

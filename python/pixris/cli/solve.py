@@ -8,12 +8,16 @@ from pixris.cli.precoding import add_precoding_options, parse_weights
 from pixris.errors import InputError
 from pixris.files import save_arrays
 from pixris.files.output import RESULT, add_force_option, check_output
+from pixris.progress import progress_bar
 
 if TYPE_CHECKING:
     import numpy as np
 
     from pixris.capture import Capture
+    from pixris.estimation.power import PowerLog
     from pixris.scenario import Scenario
+
+_QUIET_S = 2  # a solve that ends sooner shows no progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -48,10 +52,10 @@ def run(args: argparse.Namespace) -> int:
     from pixris.files.patterns import load_patterns
     from pixris.recording.measurement import measurement_files, open_measurement
     from pixris.scenario import load_scenario
-    from pixris.solving.power import solve_power
 
     scenario = load_scenario(args.scenario)
-    inputs = [args.scenario, scenario.element_source, args.predict, *measurement_files(args.capture)]
+    inputs = [args.scenario, scenario.element_source, scenario.multiport_source, scenario.rays_source]
+    inputs += [args.predict, *measurement_files(args.capture)]
     check_output(args.out, RESULT, inputs, args.force)
     columns = {name: vars(args)[name] for name in ("state_column", "trace", "power_column", "power_unit")}
     measurement = open_measurement(args.capture, scenario, **columns)
@@ -68,9 +72,7 @@ def run(args: argparse.Namespace) -> int:
                 "--estimator, --beamformer and the precoder's options are not for a log of power"
             )
         else:
-            result, lines, caveats = solve_power(measurement.content, scenario, wanted)
-            print(*lines, sep="\n")
-            _warn(*caveats)
+            result = _solve_power(measurement.content, scenario, wanted)
     except InputError as error:
         raise InputError(f"{args.capture}: {error}") from None
     save_arrays(args.out, **result)
@@ -93,17 +95,35 @@ def _solve_soundings(
     solver = Solver(capture, scenario, method)
     if method.estimator == "paper" and scenario.base_station_direction is None:
         _warn("the scenario has no base_station.direction_deg, so the paper's estimator assumes the presets'")
-    sweep = f"Read one sweep of {len(solver.blocks[0].y)} soundings."
-    heading = f"Learned from {solver.first} blocks." if solver.first else sweep
-    heading += "\nblock  predicted sum rate (bit/s/Hz)\n"
-    for solved in solver.steps():
-        if solved:
-            print(f"{heading}{solved[0]:5d}  {solved[1]:.2f}", flush=True)
-            heading = ""
+    if not solver.first:
+        print(f"Read one sweep of {len(solver.blocks[0].y)} soundings.", flush=True)
+    heading = (
+        f"Learned from {solver.first} blocks.\n" * bool(solver.first)
+        + "block  predicted sum rate (bit/s/Hz)\n"
+    )
+    with progress_bar(solver.step_count, "block" if solver.first else "fit", delay_s=_QUIET_S) as bar:
+        for solved in solver.steps():
+            if solved:
+                bar.clear()
+                print(f"{heading}{solved[0]:5d}  {solved[1]:.2f}", flush=True)
+                heading = ""
+            bar.update()
     for line in findings(solver):
         print(line)
     _warn(*solver.caveats, *solver.loop.report().warnings.values())
     return solver.result()
+
+
+def _solve_power(log: "PowerLog", scenario: "Scenario", wanted: "np.ndarray | None") -> dict[str, Any]:
+    from pixris.solving.power import solve_power
+
+    power = log.power_dbm
+    print(f"Read {len(power)} readings, from {power.min():.2f} to {power.max():.2f} dBm.", flush=True)
+    with progress_bar(0, " fits", delay_s=_QUIET_S) as bar:
+        result, lines, caveats = solve_power(log, scenario, wanted, bar.update)
+    print(*lines, sep="\n")
+    _warn(*caveats)
+    return result
 
 
 def _warn(*messages: str) -> None:

@@ -1,5 +1,6 @@
 """Solve a log of received power: the best state, and the power of unseen ones."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,13 @@ _BASES = {
 
 
 def solve_power(
-    log: PowerLog, scenario: Scenario, wanted: np.ndarray | None
+    log: PowerLog, scenario: Scenario, wanted: np.ndarray | None, progress: Callable[[], object] | None = None
 ) -> tuple[dict[str, Any], list[str], list[str]]:
     """The result's arrays, the lines that report it, and what the log leaves unknown.
 
     `wanted` [P, N] are the states to predict; by default they are the log's own.
     """
-    model = fit_power(scenario, log.states, log.power_dbm)
+    model = fit_power(scenario, log.states, log.power_dbm, progress=progress)
     evidence, choice = model.evidence, model.choice
     assert evidence is not None
     if choice is None:
@@ -41,10 +42,7 @@ def solve_power(
         "predicted_power_dbm": model.predict_dbm(log.states if wanted is None else wanted),
         "held_out_correlation": model.held_out_correlation,
     }
-    lines = [
-        f"Read {len(log.states)} readings, from {log.power_dbm.min():.2f} to {log.power_dbm.max():.2f} dBm.",
-        f"Correlation on held-out readings: {model.held_out_correlation:.2f}",
-    ]
+    lines = [f"Correlation on held-out readings: {model.held_out_correlation:.2f}"]
     if evidence.rows_are_alike:
         lines.append("Each row is much like the one before, so the last quarter was held out.")
     if not model.held_out_correlation >= WEAK_CORRELATION:

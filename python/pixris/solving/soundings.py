@@ -112,11 +112,14 @@ class Solver:
         yield None
         self.loop.tell(sweep.states, sweep.y, sweep.noise_power)
         state = self._best_state(evidence.ties)
-        if not evidence.covers(state[None])[0]:
-            state = self._best_sounded(sweep)
-            self.caveats.append(
-                "the fit's best state lies beyond the patterns, so the best one sounded is given"
-            )
+        if not evidence.is_free:
+            sounded = sweep.states[self._worth(sweep.y).argmax()]
+            fitted, known = self._worth(self.loop.predict(np.stack([state, sounded])))
+            if fitted < known or not evidence.covers(state[None])[0]:
+                state = sounded
+                self.caveats.append(
+                    "the sweep supports no state above the best one sounded, so that is given"
+                )
         yield self._keep(0, state)
 
     def _held_out_error(self, sweep: Soundings, held: np.ndarray) -> float | None:
@@ -142,12 +145,11 @@ class Solver:
         )
         return ties.expand(options)
 
-    def _best_sounded(self, sweep: Soundings) -> np.ndarray:
+    def _worth(self, channels: np.ndarray) -> np.ndarray:
+        """The weighted sum rate [P] of `channels` [P, M, K]."""
         policy, noise_power = self._method.policy, self.loop.estimate().noise_power
-        rates = user_rates(sweep.y, noise_power, precoder=policy.precoder, weights=policy.weights)
-        return sweep.states[
-            np.sum(rates * (1 if policy.weights is None else policy.weights), axis=1).argmax()
-        ]
+        rates = user_rates(channels, noise_power, precoder=policy.precoder, weights=policy.weights)
+        return np.sum(rates * (1 if policy.weights is None else policy.weights), axis=1)
 
     def _keep(self, index: int, state: np.ndarray) -> tuple[int, float]:
         estimate, policy, wanted = self.loop.estimate(), self._method.policy, self._method.wanted

@@ -54,9 +54,10 @@ def _changes_combined(patterns: np.ndarray, power_dbm: np.ndarray) -> Choice | N
     changed = patterns != base
     is_base = ~changed.any(axis=1)
     parts = np.unique(changed, axis=0)
-    if not is_base.any() or parts.sum(axis=0).max() > 1:
+    if parts.sum(axis=0).max() > 1:
         return None
-    base_dbm = power_dbm[is_base][0]
+    # Where the base itself was not read, about half of the changes helped.
+    base_dbm = power_dbm[is_base][0] if is_base.any() else np.median(power_dbm)
     shares = 10 ** ((power_dbm - base_dbm) / 20) - 1
     if np.median(np.abs(shares)) > 0.5:  # the base lies in a null, so no change is small
         return None

@@ -1,7 +1,7 @@
 """Fit a model of received power to (state, power) readings."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -27,11 +27,18 @@ ENOUGH_HELD_OUT = 500
 MAX_ENTRIES = 2**26  # readings × elements
 
 
-def fit_power(scenario: Scenario, states: ArrayLike, power_dbm: ArrayLike) -> PowerModel:
+def fit_power(
+    scenario: Scenario,
+    states: ArrayLike,
+    power_dbm: ArrayLike,
+    *,
+    progress: Callable[[], object] | None = None,
+) -> PowerModel:
     """Fit a few rays and a constant path to `states` [R, N] and their `power_dbm` [R].
 
     The result is deterministic. Any unit in decibels will do, and the predictions are then in that unit.
     A few readings far above what any ray explains are left out as interference, with a logged warning.
+    `progress` is called after each of the many fits that this takes.
     Raises InputError for fewer than `MIN_READINGS` readings, or readings from which nothing can be learned.
     """
     states, power_dbm = _checked(scenario, states, power_dbm)
@@ -53,20 +60,23 @@ def fit_power(scenario: Scenario, states: ArrayLike, power_dbm: ArrayLike) -> Po
     design = Design.of(scenario, states, power_dbm)
 
     folds = list(_held_out_sets(evidence.folds(rng, order.argsort().argsort())))
-    paths = [_fits(design.subset(~held)) for held in folds]
+    paths = [_fits(design.subset(~held), progress) for held in folds]
     held_out = [design.subset(held) for held in folds]
     stage, fits, predicted = _best_stage(paths, held_out)
-    fits.append(next(islice(_fits(design), stage, None)))
+    fits.append(next(islice(_fits(design, progress), stage, None)))
 
-    # Of rows that are alike, only the last ones were predicted from one side, as a new state is.
-    measured = (
-        np.concatenate([part.amplitudes for part in held_out[: 1 if evidence.rows_are_alike else None]]) ** 2
-    )
+    measured = np.concatenate([part.amplitudes for part in held_out]) ** 2
+    correlation = _correlation(predicted, measured)
+    if evidence.rows_are_alike:
+        # Only the last rows were predicted from one side, as a new state is. Any two trends correlate,
+        # so the steps from row to row must do so too.
+        later = order[folds[0]].argsort()
+        pair = predicted[later], measured[later]
+        correlation = min(_correlation(*pair), _correlation(*np.diff(pair)))
     tables, floors = zip(*fits, strict=True)
     # The fit to all readings counts as much as the folds' fits together.
     weights = np.append(np.full(len(folds), 0.5 / len(folds)), 0.5)
     stacked = np.stack(tables, axis=-1) * np.sqrt(weights * len(weights))
-    correlation = _correlation(predicted[: len(measured)], measured)
     model = PowerModel(
         evidence.ties.spread(stacked), float(weights @ floors), mean_dbm(power_dbm), correlation
     )
@@ -84,8 +94,11 @@ def _held_out_sets(folds: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         count += held.sum()
 
 
-def _fits(design: Design) -> Iterator[Fit]:
-    return corrected_fits(design, find_rays(design))
+def _fits(design: Design, progress: Callable[[], object] | None) -> Iterator[Fit]:
+    for fit in corrected_fits(design, find_rays(design)):
+        if progress is not None:
+            progress()
+        yield fit
 
 
 def _best_stage(paths: list[Iterator[Fit]], held_out: list[Design]) -> tuple[int, list[Fit], np.ndarray]:
@@ -108,7 +121,7 @@ def _best_stage(paths: list[Iterator[Fit]], held_out: list[Design]) -> tuple[int
 
 
 def _correlation(predicted: np.ndarray, measured: np.ndarray) -> float:
-    if min(np.ptp(predicted), np.ptp(measured)) < 1e-12:
+    if len(measured) < 2 or min(np.ptp(predicted), np.ptp(measured)) < 1e-12:
         return 0.0
     return float(np.corrcoef(predicted, measured)[0, 1])
 
