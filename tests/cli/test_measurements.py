@@ -132,7 +132,7 @@ def write_log(header, *rows):
         ("real,imag", "{re},{im}"),
         ("Q,I", "{im},{re}"),
         ("Re(S21),Im(S21)", "{re},{im}"),
-        ("S21Real,S21Imag,power_dbm", "{re},{im},{db}"),
+        ("S21Real,S21Imag,tx_power_dbm", "{re},{im},0"),
         ("y_re,y_im,y_mag,y_phase", "{re},{im},{mag},{deg}"),
         ("dB,degrees", "{db},{deg}"),
         ("magnitude_db,phase_deg", "{db},{deg}"),
@@ -165,6 +165,9 @@ def test_a_log_of_several_links_or_frequencies():
 def test_a_log_of_power_stays_one_beside_a_phase():
     for header in ("power_dbm,phase_deg", "s21_db,steering_angle_deg"):
         assert open_measurement(write_log(header, "{db},{deg}"), PAIR).kind == "power"
+    path = write_log("power_dbm,phase_deg", "{db},{deg}")
+    assert "--trace power uses the phase" in open_measurement(path, PAIR).notes[-1]
+    assert open_measurement(path, PAIR, trace="power").content.y.ravel() == pytest.approx(Y1)
     path = write_log("s21_db,s21_deg", "{db},{deg}")
     assert open_measurement(path, PAIR, power_column="s21_db").kind == "power"
     with pytest.raises(InputError, match="radians or degrees"):

@@ -104,7 +104,8 @@ def _solve_soundings(
     with progress_bar(solver.step_count, "block" if solver.first else "fit", delay_s=_QUIET_S) as bar:
         for solved in solver.steps():
             if solved:
-                bar.clear()
+                if sys.stderr.isatty():
+                    bar.clear()
                 print(f"{heading}{solved[0]:5d}  {solved[1]:.2f}", flush=True)
                 heading = ""
             bar.update()

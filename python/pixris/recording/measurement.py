@@ -13,7 +13,7 @@ from pixris.estimation.power.log import POWER_ARRAYS, power_log_from_arrays, pow
 from pixris.files import PathLike
 from pixris.files.arrays import holds_arrays, load_arrays
 from pixris.files.log import Log, naming, read_log
-from pixris.files.log_names import name_and_unit
+from pixris.files.log_names import names_power
 from pixris.recording.capture import Capture, capture_from_arrays, load_capture, spool_of
 from pixris.recording.layout import files_of, is_recording
 from pixris.recording.reader import open_recording
@@ -88,14 +88,13 @@ def _from_text(
     log: Log, scenario: Scenario, trace: str | None, power_column: str | None, power_unit: str | None
 ) -> Measurement:
     traces = [] if power_column or power_unit else find_traces(log)
-    if traces or trace:
+    # Beside a column headed as power, a phase may well be a setting of the bench.
+    has_power = any(names_power(log.labels[index]) > 1 for index in log.others)
+    if trace or (traces and not has_power):
         notes: list[str] = []
         return Measurement(capture_from_log(log, traces, scenario, trace, notes), tuple(notes))
     readings = power_log_from_text(log, power_column, power_unit)
-    unused = [label for label in log.labels if name_and_unit(label)[0] == "phase" and not power_column]
-    hint = [
-        f"{label[:40]!r} is not used; for a coherent fit, head the level 'magnitude_db'" for label in unused
-    ]
+    hint = [f"fitted the power alone; --trace {found.name[:40]} uses the phase too" for found in traces[:1]]
     return Measurement(readings, (*readings.notes, *hint))
 
 
@@ -144,7 +143,8 @@ def _check_capture(path: PathLike, capture: Capture, scenario: Scenario) -> None
         except InputError as error:
             where = f", block {number}" * (len(capture.y) > 1)
             raise InputError(f"{path}{where}: {error}") from None
-        has_real, has_imaginary = has_real or block.y.real.any(), has_imaginary or block.y.imag.any()
+        has_real |= bool(block.y.real.any())
+        has_imaginary |= bool(block.y.imag.any())
     if has_real == has_imaginary:
         return
     if has_real and np.nanmin(capture.y.real) >= 0:

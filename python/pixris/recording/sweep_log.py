@@ -7,7 +7,7 @@ import numpy as np
 
 from pixris.errors import InputError
 from pixris.files.log import Log
-from pixris.files.log_names import name_and_unit, names_power, stem_and_part
+from pixris.files.log_names import name_and_unit, stem_and_part
 from pixris.files.table import Column
 from pixris.recording.capture import Capture
 from pixris.scenario import Scenario
@@ -25,18 +25,17 @@ class Trace(NamedTuple):
 
 
 def find_traces(log: Log) -> list[Trace]:
-    """The complex readings that a log holds, in the file's order. A log of power has none."""
+    """The complex readings that a log holds, in the file's order."""
     traces, parts = [], {}
     for index in log.others:
         stem, part = stem_and_part(log.labels[index], log.units[index])
         if any(_COMPLEX.fullmatch(row[index]) for row in log.cells[:20]):
             traces.append(Trace(name_and_unit(log.labels[index])[0], (index,)))
-        # Beside a column headed as power, a phase or an angle is a setting of the bench.
-        elif part and names_power(log.labels[index]) < 2:
+        elif part:
             parts[stem, part] = index
     for (stem, part), index in parts.items():
         if part == "real" and (stem, "imag") in parts:
-            traces.append(Trace(stem, (index, parts[stem, "imag"])))
+            traces.append(Trace(stem or "real", (index, parts[stem, "imag"])))
         elif part == "magnitude" and not {(stem, "real"), (stem, "imag")} <= parts.keys():
             phase = parts.get((stem, "phase"))
             if phase is None and sum(other == "magnitude" for _, other in parts) == 1:
@@ -44,7 +43,7 @@ def find_traces(log: Log) -> list[Trace]:
                     (at for at in parts.values() if name_and_unit(log.labels[at])[0] == "phase"), None
                 )
             if phase is not None and len({row[phase] for row in log.cells}) > 1:
-                traces.append(Trace(stem, (index, phase), True))
+                traces.append(Trace(stem or "magnitude", (index, phase), True))
     return sorted(traces, key=lambda trace: trace.columns)
 
 
