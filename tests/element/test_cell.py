@@ -59,6 +59,7 @@ def assert_is_the_cell(element, ghz=5.2):
         ("State,Reflection loss (dB),Reflection phase", "{s},{loss},{rad}", [1, 2, 3, 4]),
         ("code,re(S11),im(S11),temperature", "{s},{re},{im},21", ["00", "01", "10", "11"]),
         ("voltage,gamma", "{s},{re}{im:+}i", ["0V", "2V", "9V", "10V"]),
+        ("Capacitance(F),R (ohm),MagdB,PhaseDeg,T (°C)", "{s},2,{db},{deg},21", [1e-13, 2e-13, 1e-12, 2e-12]),
         ("diode,amplitude,angle", "{s},{mag},{deg}", ["off off", "off on", "on off", "on on"]),
         (
             "state,theta_in,phi_in,theta_out,phi_out,magnitude_db,phase_deg",

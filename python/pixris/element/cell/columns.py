@@ -62,6 +62,8 @@ def from_columns(columns: list[Series], select: Sequence[str] = ()) -> Reflectio
     hertz, theta, phi, values = (array[:, kept].ravel() for array in (hertz, theta, phi, values))
     labels = [label[:20] or "0" for label in labels]
     _check_repeats(np.stack([states, hertz, theta, phi]), values, labels)
+    if unused := by_role.get(""):
+        remark(f"These columns are not used: {', '.join(map(str, unused[:8]))}.")
     if np.ptp(phi) or theta.min() < 0 < theta.max():
         remark("Readings at one angle from the normal are averaged over their azimuths.")
     remarks = list(dict.fromkeys(remarks))[:20]

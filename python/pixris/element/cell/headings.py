@@ -23,10 +23,10 @@ ROLES = {
     "phi": "phi azimuth",
     "theta": "theta thetas incidence incident inc aoi",
     "angle": "angle angles",
+    "state": "state states config configuration code codeword setting",
+    "bias": "bias voltage voltages volt volts v mv vb vr vdc vbias vctrl vt vtune u dac current ma "
+    "c cap capacitance cv cvar pf ff resistance ohm diode pin switch bit bits",
     "frequency": "frequency frequencies freq freqs f stimulus",
-    "state": "state states config configuration code codeword",
-    "bias": "bias voltage voltages volt volts v mv vb vr vdc vbias vctrl u dac current ma "
-    "c cap capacitance cv cvar pf ff diode pin switch bit bits",
 }
 PARTS = ("phase", "loss", "magnitude", "real", "imag", "value")
 WHOLE = "reflection refl gamma γ response array r"
@@ -36,6 +36,8 @@ _NUMBER = r"(?:(?<![^\W_])[-+])?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _PARAMETER = re.compile(
     r"(?<![a-z])s(?:_?([1-9]),?([1-9])(?!\d)|t?\(([^(),]+),([^(),]+)\)|(zm..\(\d\)),(zm..\(\d\)))"
 )
+_NAMES = "|".join(re.findall("[a-z]{3,}", " ".join([*ROLES.values(), WHOLE])))
+_GLUED_UNIT = re.compile(rf"(?<![a-z])({_NAMES})(db|[kmg]?hz|deg|rad|v)(?![a-z])")
 _AT_FREQUENCY = re.compile(rf"(?:(?<![a-z])f(?:req[a-z]*)?[\W_]*)?({_NUMBER})[ _]*([kmgt]?hz)(?![a-z])")
 _AT_THETA = re.compile(rf"(?:theta|aoi|incidence)(?:[ _]?(?:scan|inc?))?[ _=']*({_NUMBER})[ _]*(?:deg|°)?")
 
@@ -64,7 +66,8 @@ def read_heading(header: str, unit: str = "") -> Heading:
     """`unit` is one that the file gives elsewhere, as in a row under the headers."""
     text = unicodedata.normalize("NFKC", header[:300].replace("º", "°"))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold().replace("−", "-")
-    text = text.replace("θ", " theta ").replace("φ", " phi ")
+    text = text.replace("θ", " theta ").replace("φ", " phi ").replace("°c", " celsius ")
+    text = _GLUED_UNIT.sub(r"\1 \2", re.sub(r"\bd b\b", "db", text))
     text, (frequency, factor) = _take(_AT_FREQUENCY, text)
     text, (theta,) = _take(_AT_THETA, text)
     text, ports = _take(_PARAMETER, text)
@@ -75,7 +78,7 @@ def read_heading(header: str, unit: str = "") -> Heading:
     unit = next((UNITS[word] for word in reversed(words) if word in UNITS), UNITS.get(unit, ""))
     role = next((role for role, names in ROLES.items() if set(words) & set(names.split())), "")
     spoken_for = {*UNITS, *WHOLE.split(), *_FILLERS.split(), "angle"}
-    is_whole = bool(ports) or any(word in WHOLE.split() for word in words)
+    is_whole = bool(ports) or ("ohm" not in words and any(word in WHOLE.split() for word in words))
     if (is_whole and role not in ("theta", "phi")) or (role in ("", "state", "bias") and unit):
         by_unit = {"db": "magnitude", "%": "magnitude", "linear": "magnitude", "deg": "phase", "rad": "phase"}
         named = "phase" if role == "angle" else role if role in PARTS else ""
