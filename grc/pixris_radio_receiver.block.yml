@@ -29,20 +29,27 @@ inputs:
   label: in
   dtype: complex
   multiplicity: ${ scenario.antenna_count }
+- domain: message
+  id: plan
+  optional: true
 
 outputs:
 - domain: stream
   label: out
   dtype: complex
   vlen: ${ scenario.antenna_count }
+  hide: ${ frame.announcement > 0 }
 - domain: message
   id: users
+  optional: true
+- domain: message
+  id: soundings
   optional: true
 
 asserts:
 - ${ scenario.users == frame.users }
 - ${ 2 <= samples_per_symbol <= 64 }
-- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and frame.turnaround >= 96 }
+- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and (frame.announcement or frame.turnaround >= 96) }
 
 templates:
   imports: from gnuradio import pixris
@@ -63,5 +70,8 @@ documentation: |
 
   "users" says for each block who was heard, their delays in symbols and offsets in Hz, and the noise
   in dBFS.
+
+  With an announced frame it takes each block's layout on "plan", from the Link Scheduler. It then has no
+  output stream, and sends the "soundings" itself.
 
 file_format: 1

@@ -46,6 +46,10 @@ inputs:
   optional: true
 - domain: message
   id: beacon
+  optional: true
+- domain: message
+  id: bursts
+  optional: true
 - domain: message
   id: calibration
   optional: true
@@ -62,7 +66,7 @@ outputs:
 asserts:
 - ${ scenario.users == frame.users }
 - ${ 2 <= samples_per_symbol <= 64 }
-- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and frame.turnaround >= 96 }
+- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and (frame.announcement or frame.turnaround >= 96) }
 - ${ 0 < amplitude <= 1 }
 - ${ 0 < calibration_level <= 4 }
 
@@ -86,5 +90,7 @@ documentation: |
   The downlink is corrected by the calibration file, or by the calibrator's latest message. Without
   either it is wrong on any real radio. Connect the sink's async_msgs to have late bursts and
   underflows reported.
+
+  With an announced frame, all that it sends comes from the Link Scheduler on "bursts".
 
 file_format: 1

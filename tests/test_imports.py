@@ -47,7 +47,7 @@ LAYERS = {
         "estimation",
         "loop",
         "link packets",
-        "standin",
+        "standin station",
         "recording",
         "capture",
         "solving",

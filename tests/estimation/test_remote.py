@@ -5,7 +5,7 @@ from pixris import InputError, Scenario
 from pixris.channel import Drop, channel_of
 from pixris.estimation import DEFAULT_ESTIMATOR, Soundings
 from pixris.estimation.remote import Remote
-from pixris.link.adviser import Adviser, Question
+from pixris.station.adviser import Adviser, Question
 
 
 def test_the_child_learns_the_same_passes_errors_on_and_is_replaced_if_it_dies():

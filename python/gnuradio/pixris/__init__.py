@@ -2,8 +2,10 @@
 
 from pixris.control import ControllerProcess
 from pixris.link import Frame
+from pixris.link.layout import station_frame
 from pixris.scenario import load_scenario
 
+from .base_station import base_station
 from .beacon_receiver import beacon_receiver
 from .beamformer import beamformer
 from .capture_sink import capture_sink
@@ -11,6 +13,7 @@ from .channel_estimator import channel_estimator
 from .file_sender import file_sender
 from .frame_scheduler import frame_scheduler
 from .gpio_bridge import gpio_bridge
+from .link_scheduler import link_scheduler
 from .live_view import live_view
 from .message_printer import message_printer
 from .pdu import make_pdu, read_pdu
@@ -30,16 +33,19 @@ from .simulated_channel import simulated_channel
 from .simulated_link import simulated_link
 from .sounding_buffer import sounding_buffer
 from .standin_air import standin_air
+from .standin_link import standin_link
 from .standin_sink import standin_sink
 from .standin_source import standin_source
 from .state_publisher import state_publisher
 from .surface_timer import surface_timer
 from .user_receiver import user_receiver
+from .user_terminal import user_terminal
 from .user_transmitter import user_transmitter
 
 __all__ = [
     "ControllerProcess",
     "Frame",
+    "base_station",
     "beacon_receiver",
     "beamformer",
     "capture_sink",
@@ -47,6 +53,7 @@ __all__ = [
     "file_sender",
     "frame_scheduler",
     "gpio_bridge",
+    "link_scheduler",
     "live_view",
     "load_scenario",
     "make_pdu",
@@ -68,10 +75,13 @@ __all__ = [
     "simulated_link",
     "sounding_buffer",
     "standin_air",
+    "standin_link",
     "standin_sink",
     "standin_source",
     "state_publisher",
+    "station_frame",
     "surface_timer",
     "user_receiver",
+    "user_terminal",
     "user_transmitter",
 ]

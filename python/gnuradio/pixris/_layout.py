@@ -1,10 +1,15 @@
 """A block's layout in a message."""
 
+import pmt
+
 from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.link.layout import Layout
 
 from .pdu import Message
+
+LAYOUT_TAG = pmt.intern("pixris_layout")
+"""On a block's opening burst, for the stand-in: the arguments of `Frame.varied`. A USRP ignores it."""
 
 
 def read_layout(message: Message, frame: Frame) -> Frame:

@@ -2,6 +2,7 @@
 
 from pixris.capture import CaptureWriter
 from pixris.link import Frame
+from pixris.link.layout import symbol_frame
 from pixris.scenario import Scenario
 
 from ._block import check_users
@@ -16,6 +17,7 @@ class capture_sink(WritingBlock):
     """
 
     def __init__(self, scenario: Scenario, frame: Frame, path: str, if_exists: str = "refuse") -> None:
+        frame = symbol_frame(frame)
         check_users(scenario, frame)
         super().__init__("capture_sink")
         self._write_with(

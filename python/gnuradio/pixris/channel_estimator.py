@@ -14,8 +14,8 @@ from pixris.estimation import DEFAULT_ESTIMATOR, LearnedDirections, Soundings, m
 from pixris.estimation.learner import Report
 from pixris.estimation.remote import Remote
 from pixris.estimation.tracker import FIRST_HISTORY, MAX_HISTORY
-from pixris.link.adviser import Advice, Adviser, Goal, Question
 from pixris.scenario import Scenario
+from pixris.station.adviser import Advice, Adviser, Goal, Question
 
 from ._block import Block
 from ._soundings import read_soundings

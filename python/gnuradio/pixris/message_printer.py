@@ -11,7 +11,7 @@ _LONGEST_ARRAY = 8
 
 
 class message_printer(Block):
-    """Prints the block number, shape and short metadata of one message in `every`."""
+    """Prints the block number, shape and short metadata of one message in `every`, or else its `text`."""
 
     def __init__(self, label: str = "", every: int = 1) -> None:
         check_number("every", every, 1, 1e9, whole=True)
@@ -22,6 +22,9 @@ class message_printer(Block):
     def _on_message(self, message: Message) -> None:
         self._seen += 1
         if (self._seen - 1) % self._every:
+            return
+        if "text" in message.meta:
+            print(f"{self._label}  {message.meta['text']}".strip(), flush=True)
             return
         words = [self._label, f"block {message.meta.get('block', '-')}", f"shape {list(message.data.shape)}"]
         for key, value in sorted(message.meta.items()):

@@ -7,6 +7,7 @@ from pixris.checks import check_number
 from pixris.link import Frame
 from pixris.link.alignment import shift_text
 from pixris.link.despreader import Despreader, Measurement
+from pixris.link.layout import symbol_frame
 from pixris.scenario import Scenario
 
 from ._block import check_users, rows, symbols
@@ -21,6 +22,7 @@ class pilot_despreader(FramedBlock):
     """
 
     def __init__(self, scenario: Scenario, frame: Frame, noise_power: float = 0.0) -> None:
+        frame = symbol_frame(frame)
         check_users(scenario, frame)
         check_number("noise_power", noise_power, 0, 1e30)
         stream = symbols(scenario.antenna_count)

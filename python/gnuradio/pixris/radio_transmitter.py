@@ -2,6 +2,7 @@
 
 import gnuradio.gr as gr
 import numpy as np
+import pmt
 
 from pixris.link import Frame
 from pixris.link.base_bursts import BaseBursts
@@ -11,6 +12,7 @@ from pixris.scenario import Scenario
 
 from ._block import check_users, rows, symbols
 from ._framed import BLOCK_TAG, tag_number
+from ._layout import LAYOUT_TAG, read_layout
 from ._radio import BurstOutput
 from .pdu import Message
 
@@ -20,6 +22,8 @@ class radio_transmitter(BurstOutput):
 
     `amplitude` is that of a symbol of power 1, in full scale. The downlink is divided by the reciprocity
     ratios [M] from `calibration_file`, or from the last message on `calibration`.
+
+    With an announced frame, all that it sends comes from the link scheduler on `bursts`.
     """
 
     def __init__(
@@ -46,11 +50,18 @@ class radio_transmitter(BurstOutput):
         self._filled = 0
         self._newest_beacon = -1
         self._listen("beacon", self._on_beacon)
+        self._listen("bursts", self._on_burst)
         self._listen("calibration", self._on_calibration)
+        self._layout_tags: dict[int, list[int]] = {}
+        if frame.announcement:
+            # A whole block then leaves in a call or two, and the sink never waits for Python.
+            for antenna in range(antennas):
+                self.set_min_output_buffer(antenna, 2 * frame.length * samples_per_symbol)
 
     def _restart(self) -> None:
         super()._restart()
         self._block = None
+        self._layout_tags.clear()
 
     def _on_calibration(self, message: Message) -> None:
         antennas = len(self._sent.ratios)
@@ -63,12 +74,30 @@ class radio_transmitter(BurstOutput):
         self._newest_beacon = block = message.integer("next")
         self._queue(self._sent.opening(block, self._frame))
 
+    def _on_burst(self, message: Message) -> None:
+        self._follow_rate(message)
+        block, frame, antennas = message.block, read_layout(message, self._frame), len(self._sent.ratios)
+        if "precoder" in message.meta:
+            precoder = message.array(antennas, frame.users, key="precoder")
+            self._queue(
+                self._sent.downlink(block, frame, precoder @ message.array(frame.users, frame.downlink))
+            )
+            return
+        phases = message.array(antennas, key="phases")
+        burst = self._sent.opening(block, frame, message.array(frame.announcement), phases)
+        self._queue(burst)
+        if self._bursts and self._bursts[-1] is burst:
+            layout = [frame.soundings, frame.settle, frame.announcement, frame.gap, frame.turnaround]
+            self._layout_tags[burst.first] = layout
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._bursts else 1] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if input_items:
             self._collect(rows(input_items[0]))
+        if self._bursts and (layout := self._layout_tags.pop(self._bursts[0].first, None)):
+            self.add_item_tag(0, self.nitems_written(0), LAYOUT_TAG, pmt.init_s32vector(len(layout), layout))
         return self._write(output_items)
 
     def _collect(self, given: np.ndarray) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pmt
 
 from pixris.link import Frame
+from pixris.link.layout import symbol_frame
 from pixris.recording import SymbolWriter
 from pixris.scenario import Scenario
 
@@ -20,6 +21,7 @@ class recorder(FramedBlock, WritingBlock):
 
     def __init__(self, scenario: Scenario, frame: Frame, path: str, if_exists: str = "refuse") -> None:
         check_users(scenario, frame)
+        frame = symbol_frame(frame)
         super().__init__("recorder", frame.length, symbols(scenario.antenna_count))
         self._invalid_until = 0
         self._write_with(

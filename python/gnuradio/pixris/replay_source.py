@@ -6,6 +6,7 @@ import numpy as np
 import pmt
 
 from pixris.link import Frame
+from pixris.link.layout import symbol_frame
 from pixris.recording import RecordedBlock
 from pixris.scenario import Scenario
 
@@ -21,6 +22,7 @@ class replay_source(ReplayBlock):
     """
 
     def __init__(self, scenario: Scenario, frame: Frame, path: str, wait_s: float = 60.0) -> None:
+        frame = symbol_frame(frame)
         recording = open_matching(path, scenario, frame, raw=False)
         super().__init__("replay_source", [symbols(scenario.antenna_count)], recording, wait_s)
 

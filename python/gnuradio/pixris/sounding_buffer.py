@@ -4,6 +4,7 @@ from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.link.despreader import Measurement
 from pixris.link.drift import remove_drift
+from pixris.link.layout import symbol_frame
 from pixris.link.pairing import SoundingPairer
 from pixris.scenario import Scenario
 
@@ -16,6 +17,7 @@ class sounding_buffer(Block):
 
     def __init__(self, scenario: Scenario, frame: Frame) -> None:
         super().__init__("sounding_buffer", sends=["paired"])
+        frame = symbol_frame(frame)
         self._scenario, self._frame = scenario, frame
         self._state_count = scenario.state_count
         self._pairer = SoundingPairer()

@@ -9,12 +9,11 @@ from pixris.errors import InputError
 from pixris.link.bursts import Transmission
 
 from ._block import Block
+from ._layout import LAYOUT_TAG
 from ._radio import ASYNC_KEY, EVENT_KEY, LENGTH_TAG, TX_TIME, sample_to_time, time_to_sample
 from .standin_air import find_radio
 
 MAX_BURST = 2**24
-LAYOUT_TAG = pmt.intern("pixris_layout")
-"""On a block's opening burst: the arguments of `Frame.varied`, which tell a patient clock what to await."""
 
 
 class standin_sink(Block):

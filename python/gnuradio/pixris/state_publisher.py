@@ -88,4 +88,5 @@ class state_publisher(Block):
             slot=result.slot,
             status=result.status,
             round_trip_s=result.round_trip_s,
+            reason=result.reason if result.status == "refused" else None,
         )

@@ -10,10 +10,12 @@ import pmt
 from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.link import Frame
+from pixris.link.layout import MAX_SLOTS
 from pixris.link.switching import RadioClock, Switch, SwitchTimer
 from pixris.scenario import Scenario
 
 from ._block import MAX_BACKLOG
+from ._layout import read_layout
 from ._radio import TimedInput
 from .pdu import Message
 
@@ -26,7 +28,8 @@ class surface_timer(TimedInput):
 
     `switching` is "timed" or "stepped". `latency_s` is the longest that samples take to reach the flowgraph,
     plus the surface's settling time after an acknowledgement. `checked` repeats each acknowledgement, with
-    the status "late" if it did not come in time.
+    the status "late" if it did not come in time. With an announced frame each message of states has its
+    `layout`, and nothing is sent on `advance`.
     """
 
     def __init__(
@@ -55,20 +58,25 @@ class surface_timer(TimedInput):
         self._announced: int | None = None
         self._first_announced = 0
         self._listen("states", self._on_states)
-        self._listen("acks", self._on_ack, backlog=MAX_BACKLOG * len(frame.slots))
+        self._listen("acks", self._on_ack, backlog=MAX_BACKLOG * max(len(frame.slots), MAX_SLOTS))
+        if frame.announcement:
+            self._take_batches(frame.length * samples_per_symbol)
 
     def _on_states(self, message: Message) -> None:
         shape = (None, self._element_count) if message.data.ndim == 2 else (self._element_count,)
         block, slot = message.block, message.integer("slot")
-        # The scheduler starts with block 0, before anyone knows the radio's time.
-        if self._announced is not None and self._first_announced <= block <= self._announced:
+        layout = read_layout(message, self._frame) if self._frame.announcement else None
+        # The frame scheduler starts with block 0, before anyone knows the radio's time.
+        if layout or (self._announced is not None and self._first_announced <= block <= self._announced):
             for row, states in enumerate(np.atleast_2d(message.states(self._state_count, *shape))):
-                self._timer.offer(block, slot + row, states)
+                self._timer.offer(block, slot + row, states, layout)
             self._update(self._now, is_fresh=False)
+            self._pace()
 
     def _on_ack(self, message: Message) -> None:
         if "block" in message.meta and "slot" in message.meta:
             self._timer.answer(message.block, message.integer("slot"), str(message.meta.get("status")))
+            self._pace()
 
     def _read_tag(self, tag: Any) -> None:
         if pmt.eq(tag.key, SIMULATED_TIME_TAG):
@@ -76,11 +84,13 @@ class surface_timer(TimedInput):
         super()._read_tag(tag)
 
     def _samples_wanted(self) -> int:
-        if self._announced is None or self._timer.is_busy:
-            return 1
-        return round(
-            (self._announced * self._frame.length + self._frame.downlink_start - self._now) * self._step
-        )
+        frame = self._frame
+        if frame.announcement:
+            # The clock is read a few times a block, so that a state is dated well when it comes.
+            due = self._now + frame.length / 4
+        else:
+            due = 0 if self._announced is None else self._announced * frame.length + frame.downlink_start
+        return round(max((min(due, self._timer.next_event - self._latency) - self._now) * self._step, 1))
 
     def _receive(self, first_sample: int, samples: np.ndarray) -> None:
         now = (first_sample + len(samples)) / self._step
@@ -89,6 +99,8 @@ class surface_timer(TimedInput):
             self._clock, self._announced = self._clock and RadioClock(), None
         self._now = now
         self._update(now, is_fresh=True)
+        if self._frame.announcement:
+            return
         # The next block is announced once this one's downlink is on its way, so that all stays in order.
         block = int((now - self._frame.downlink_start) // self._frame.length) + 1
         if block != self._announced and block * self._frame.length > now:

@@ -19,6 +19,8 @@ class Switch(NamedTuple):
     states: np.ndarray
     start: int
     deadline: int
+    is_vital: bool = False
+    """Whether it is better sent late than never."""
 
 
 class SwitchTimer:
@@ -40,14 +42,19 @@ class SwitchTimer:
         self._last_offered = (-1, -1)
         self._unanswered: tuple[int, int] | None = None
 
-    def offer(self, block: int, slot: int, states: np.ndarray) -> None:
-        frame = self._frame
+    def offer(self, block: int, slot: int, states: np.ndarray, layout: Frame | None = None) -> None:
+        """Queue a slot's `states` [N]. A block of an announced frame has its own `layout`."""
+        frame = layout or self._frame
         if slot >= len(frame.slots):
             raise InputError(f"slot {slot} is past the frame's last, {len(frame.slots) - 1}")
         start = block * frame.length + frame.slots[slot].start
         switch = Switch(block, slot, states, start, start + (0 if self.is_timed else frame.settle))
         if slot == frame.chosen_label and not self.is_timed:
             switch = switch._replace(start=block * frame.length + frame.gap_start)
+        if slot == frame.chosen_label and layout and not layout.gap:
+            # The downlink is already precoded for this state. With no time to settle, it is only repeated.
+            deadline = switch.deadline if frame.settle else (block + 1) * frame.length
+            switch = switch._replace(deadline=deadline, is_vital=True)
         # The surface takes states in the order sent, so one that was overtaken would spoil later slots.
         if (block, slot) <= self._last_offered or len(self._waiting) == MAX_WAITING:
             self._verdicts.append((switch, "late"))
@@ -60,9 +67,15 @@ class SwitchTimer:
         self._answers.append(((block, slot), status))
 
     @property
-    def is_busy(self) -> bool:
-        """Whether anything awaits an `update`."""
-        return bool(self._waiting or self._sent or self._answers or self._verdicts)
+    def next_event(self) -> float:
+        """The time before which an `update` has nothing to do, unless something is offered or answered."""
+        if self._answers or self._verdicts:
+            return -np.inf
+        times = [switch.deadline for switch in self._sent.values()]
+        if self._waiting:
+            first = self._waiting[0]
+            times.append(first.start if self._unanswered is None else first.deadline)
+        return min(times, default=np.inf)
 
     def restart(self) -> None:
         """Forget the order and fail what is open, after the radio's clock was set back."""
@@ -92,6 +105,7 @@ class SwitchTimer:
             switch = self._waiting[0]
             if latest > switch.deadline:
                 verdicts.append((self._waiting.popleft(), "late"))
+                due += [switch] if switch.is_vital else []
             elif self.is_timed or (earliest >= switch.start and self._unanswered is None):
                 self._unanswered = switch[:2]
                 self._sent[switch[:2]] = self._waiting.popleft()

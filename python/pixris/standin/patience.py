@@ -51,6 +51,8 @@ class Patience:
         self._waiting_since: float | None = None
         self._missed_in: dict[str, int] = {}
         self._last_downlink = -2
+        self.is_working: Callable[[], bool] = bool
+        """Whether there is slow work to wait for, which the frame does not make due."""
 
     def note_layout(self, sample: int, layout: Sequence[int]) -> None:
         """Take the arguments of `Frame.varied` for the block whose opening burst starts at `sample`."""
@@ -66,6 +68,8 @@ class Patience:
         if now // self._period != self._block:
             self._block = now // self._period
             self._plan(self._block, self._layouts.pop(self._block, None))
+        if self._patience_s and self.is_working():
+            return now
         while self._dues and self._dues[0].sample <= now:
             if self._is_awaited(self._dues[0]):
                 return now

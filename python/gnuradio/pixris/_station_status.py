@@ -1,0 +1,116 @@
+"""The base station's status line."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pixris.station.status import Remark, Status, summarise
+
+from ._monitor import Monitor, remarks_of
+from .channel_estimator import channel_estimator
+from .link_scheduler import link_scheduler
+from .radio_receiver import radio_receiver
+from .radio_transmitter import radio_transmitter
+from .reciprocity_calibrator import reciprocity_calibrator
+
+_PATIENCE_BLOCKS = 16
+_MOST_LATE = 0.3
+
+
+def _users(numbers: np.ndarray) -> str:
+    return f"user {numbers[0]} is" if len(numbers) == 1 else f"users {', '.join(map(str, numbers))} are"
+
+
+class StationStatus(Monitor):
+    def __init__(
+        self,
+        receiver: radio_receiver,
+        transmitter: radio_transmitter,
+        calibrator: reciprocity_calibrator,
+        scheduler: link_scheduler,
+        estimator: channel_estimator,
+        endpoint: str,
+    ) -> None:
+        super().__init__(receiver, transmitter)
+        self._receiver, self._calibrator = receiver, calibrator
+        self._scheduler, self._estimator, self._endpoint = scheduler, estimator, endpoint
+
+    def describe(self) -> tuple[int, Status]:
+        block = self._scheduler.block
+        remarks = [*self._radio_remarks(block, "beacon"), *self._timing(), *self._calibration()]
+        remarks += [*self._surface(), *self._data()]
+        return block, summarise(remarks, self._delivery())
+
+    @property
+    def _level(self) -> str:
+        """For what takes a few blocks to come at the start."""
+        return "stuck" if self._scheduler.counts["blocks"] > _PATIENCE_BLOCKS else "waiting"
+
+    def _timing(self) -> Iterator[Remark]:
+        if not self._scheduler.counts["blocks"]:
+            yield Remark("beacon", "starting", "waiting for the radio's time", "waiting")
+            return
+        findings, missing = self._receiver.findings, np.flatnonzero(self._scheduler.planner.is_missing)
+        yield from remarks_of("timing", findings)
+        if len(missing) == len(self._scheduler.sender.users):
+            text = "the beacon is on the air, but no user is heard; start one, and read its own status"
+            yield Remark("timing", "no_users", text, "waiting")
+        elif len(missing):
+            yield Remark("timing", "user_absent", f"{_users(missing)} not heard", "note")
+
+    def _calibration(self) -> Iterator[Remark]:
+        yield from remarks_of("calibration", self._calibrator.findings)
+        if not self._scheduler.is_calibrated and self._scheduler.planner.channel.shape[0] > 1:
+            yield Remark("calibration", "calibrating", "listening to the antennas' own tones", "waiting")
+
+    def _surface(self) -> Iterator[Remark]:
+        board, planner, report = self._scheduler.board, self._scheduler.planner, self._estimator.report
+        if not self._endpoint:
+            yield Remark("surface", "no_controller", "no controller was named, so the surface stays", "note")
+        elif board.refusal:
+            text = f"the controller refuses the states ({board.refusal})"
+            advice = '; serial, TCP and SPI boards need switching="stepped"'
+            yield Remark(
+                "surface", "refused", text + advice * (board.is_timed and "schedule" in board.refusal)
+            )
+        elif not board.is_answering:
+            text = f"the controller at {self._endpoint} latches no states; start it, and check its board. "
+            yield Remark("surface", "no_controller", text + "Data goes on meanwhile", self._level)
+        elif planner.is_cramped:
+            milliseconds = 1e3 * board.settle / self._scheduler.frame.symbol_rate
+            text = (
+                f"a state takes {milliseconds:.0f} ms, which leaves a block no time to sound; raise block_s"
+            )
+            yield Remark("surface", "slow_board", text)
+        elif board.late_share > _MOST_LATE:
+            yield Remark("surface", "late_states", "many states are confirmed too late; free the computer")
+        elif planner.surface == "search" and not planner.is_searched:
+            if self._estimator.faults["learning"] and report is None:
+                yield Remark("surface", "learning_failed", "the estimator fails; see the log")
+            yield Remark("surface", "learning", "learning the room, under the best sounded state", "waiting")
+        if planner.waits and planner.mode == "auto":
+            text = "the room changes from block to block, so each block sounds and searches before it sends"
+            yield Remark("surface", "fading", text, "note")
+        for kind, text in report.warnings.items() if report else ():
+            yield Remark("surface", kind, text.rstrip("."), "note")
+
+    def _data(self) -> Iterator[Remark]:
+        is_heard = ~self._scheduler.planner.is_missing
+        links = self._scheduler.sender.users
+        if not any(link.is_present and link.sinr_db is not None for link in links):
+            yield Remark("data", "no_feedback", "waiting for the users' reports", "waiting")
+        for user, link in enumerate(links):
+            is_stranded = is_heard[user] and link.is_present and link.queued and link.mode is None
+            if is_stranded and link.sinr_db is not None and (lack_db := np.ceil(3 - link.sinr_db)) > 0:
+                text = f"user {user} has data waiting, but hears only {link.sinr_db:.0f} dB; "
+                yield Remark("data", "weak", text + f"raise the transmit gain by {lack_db:.0f} dB", "note")
+        if refused := self._scheduler.sender.refused.total():
+            yield Remark("data", "refused_packets", f"{refused:,} packets were refused", "note")
+
+    def _delivery(self) -> str:
+        # Only what takes few values: GNU Radio never frees a text that has been sent.
+        return "; ".join(
+            f"user {user} at {link.sinr_db:.0f} dB, {link.mode if link.queued and link.mode else 'idle'}"
+            for user, link in enumerate(self._scheduler.sender.users)
+            if link.is_present and link.sinr_db is not None
+        )

@@ -1,0 +1,217 @@
+"""Which states the surface takes in each block, and how much of the block goes on sounding them.
+
+A block's layout is announced a block ahead, but its states are chosen last. A new state is first sounded, and
+is adopted if it measures better than the one in use. So every downlink is precoded from pilots that were
+heard under its own state, a block before.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from pixris.beamforming import user_rates
+from pixris.errors import InputError
+from pixris.link.frame import Frame
+from pixris.link.layout import MAX_SLOTS, Layout
+from pixris.scenario import Scenario
+from pixris.station.adviser import Goal
+from pixris.station.board import Board
+
+MODES = ("auto", "ahead", "paper")
+SURFACES = ("search", "sounded", "fixed")
+PAPER_SOUNDINGS = 16
+_LEAST_DOWNLINK = 0.2
+_KEPT_BLOCKS = 8
+# A user's channel outlasts a missed block or two, and its state a few more.
+_MISSED_BLOCKS, _ALONE_BLOCKS, _ROAM_BLOCKS = 2, 12, 6
+_CONTROL_SNR = 2.0
+"""Summed over the antennas: what a user's feedback needs."""
+# The share of a channel's power that changed in a block. It is also about the interference that this causes.
+_FADING, _STILL, _CHANGES = 0.05, 0.02, 7
+
+
+class Heard(NamedTuple):
+    """A block's uplink: the channels `y` [S, M, K] in the usable `slots` [S], and one symbol's noise.
+
+    The pilots under the state in use have the label after the last sounding slot's.
+    """
+
+    block: int
+    slots: np.ndarray
+    y: np.ndarray
+    present: np.ndarray
+    noise_power: float
+
+
+class Planner:
+    """With `mode` "ahead" no block waits, and with "paper" each does. "auto" waits while the room fades.
+
+    `surface` is "search". For comparison, "sounded" takes the best sounded state, and "fixed" a random one.
+
+    Attributes:
+        state: [N], the state in use.
+        channel: [M, K], as last measured under it.
+        is_searched: whether that state came from a search.
+        is_cramped: whether the board is so slow that a block has no room to sound.
+        wanted: how many new states a block should sound.
+    """
+
+    def __init__(
+        self, scenario: Scenario, frame: Frame, board: Board, mode: str, surface: str, seed: int
+    ) -> None:
+        if mode not in MODES:
+            raise InputError(f"mode must be one of {', '.join(MODES)}, not {mode!r}")
+        if surface not in SURFACES:
+            raise InputError(f"surface must be one of {', '.join(SURFACES)}, not {surface!r}")
+        self._frame, self._board, self.mode, self.surface = frame, board, mode, surface
+        self._rng, self._state_count = np.random.default_rng([seed, 7]), scenario.state_count
+        self.state = self._rng.integers(self._state_count, size=scenario.element_count)
+        self.channel = np.zeros((scenario.antenna_count, scenario.users), complex)
+        self.is_searched = self.is_cramped = False
+        self.waits = mode == "paper"
+        self.wanted = PAPER_SOUNDINGS - 1
+        self.layouts: dict[int, Layout] = {}
+        self._sent: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._latched: dict[int, set[int]] = {}
+        self._asked: deque[np.ndarray] = deque()
+        self._candidate: np.ndarray | None = None
+        self._changes: deque[float] = deque(maxlen=_CHANGES)
+        self._absent_for = np.full(scenario.users, _MISSED_BLOCKS + 1)
+
+    @property
+    def is_missing(self) -> np.ndarray:
+        """Which users [K] have not been heard for some blocks."""
+        return self._absent_for > _MISSED_BLOCKS
+
+    def ask(self, states: np.ndarray) -> None:
+        """Take the states [count, N] that the estimator wants. The pilots in use count as one of them."""
+        self._asked, self.wanted = deque(states), len(states) - 1
+
+    def propose(self, state: np.ndarray, gain: float) -> None:
+        """Take a searched state [N], predicted to have `gain` times the rate of the one in use."""
+        if self.waits:
+            self.state, self.is_searched = state, True
+            self.channel = np.zeros_like(self.channel)
+        elif (state == self.state).all():
+            self.is_searched = True
+        elif gain > (1.005 if self._board.is_timed else 1.02) or not self.is_searched:
+            self._candidate = state
+
+    def confirm(self, block: int, slot: int) -> None:
+        """Note that a slot's state was latched in time."""
+        if block in self._latched:
+            self._latched[block].add(slot)
+
+    def hear(self, heard: Heard, goal: Goal) -> None:
+        """Bring `channel` up to date, and adopt the block's best state."""
+        self._absent_for = np.where(heard.present, 0, self._absent_for + 1)
+        self.channel = self.channel * ~self.is_missing
+        layout, labels = self.layouts.get(heard.block), heard.slots.tolist()
+        if layout is None or heard.block not in self._sent:
+            return
+        states, is_searched = self._sent[heard.block]
+        latched, y = self._latched[heard.block], heard.y * heard.present
+        if labels and labels[0] == 0 and (0 in latched or not layout.slots):
+            self._note_change(y[0], heard.noise_power / self._frame.pilot_repeats)
+        if layout.slots in labels:
+            # A state that was late is in place by now, but was not for these pilots.
+            was_late = layout.slots and layout.slots not in latched and self._board.is_answering
+            if layout.waits or not (was_late and self.channel.any()):
+                self.channel = np.where(heard.present | layout.waits, y[-1], self.channel)
+        elif layout.waits:
+            self.channel = np.zeros_like(self.channel)
+        rows = [row for row, slot in enumerate(labels) if slot in latched and slot < layout.slots]
+        rows = [row for row in rows if (states[labels[row]] != self.state).any()]
+        is_whole = heard.present.any() and (heard.present >= self.channel.any(axis=0)).all()
+        if (
+            rows
+            and is_whole
+            and not (self.waits and self.surface == "search")
+            and self._may_switch(heard.block + 1)
+        ):
+            best = self._best(y[rows], goal, heard.noise_power)
+            if best is not None:
+                slot = labels[rows[best]]
+                self.state, self.is_searched, self.channel = states[slot], is_searched[slot], y[rows[best]]
+
+    def _may_switch(self, block: int) -> bool:
+        return block in self.layouts and self.layouts[block].settle > 0
+
+    def _best(self, channels: np.ndarray, goal: Goal, noise_power: float) -> int | None:
+        """Which of the `channels` [S, M, K] beats the one in use, and cuts off no user's feedback."""
+        channels = np.concatenate([self.channel[None], channels])
+        weights = np.ones(channels.shape[2]) if goal.weights is None else goal.weights
+        noise = goal.noise_power or noise_power
+        worth = user_rates(channels, noise, precoder=goal.precoder, weights=weights) @ weights
+        powers = np.sum(abs(channels) ** 2, axis=1)
+        is_safe = (powers >= np.minimum(powers[0], _CONTROL_SNR * noise_power)).all(axis=1)
+        best = int(np.argmax(worth * is_safe))
+        return best - 1 if best else None
+
+    def _note_change(self, channel: np.ndarray, error_power: float) -> None:
+        """Compare a channel [M, K] with the last under the same state, whatever each user's phase did."""
+        both = channel.any(axis=0) & self.channel.any(axis=0)
+        if not both.any():
+            return
+        old, new = self.channel[:, both], channel[:, both]
+        power = np.sum(abs(old) ** 2 + abs(new) ** 2)
+        change = power - 2 * abs(np.sum(old.conj() * new, axis=0)).sum() - 2 * old.size * error_power
+        self._changes.append(2 * change / power)
+        if self.mode == "auto" and len(self._changes) > _CHANGES // 2:
+            self.waits = bool(np.median(self._changes) > (_STILL if self.waits else _FADING))
+
+    def lay_out(self, block: int, repeats: int) -> Layout:
+        """Fix the layout of `block`, whose announcement has these `repeats`."""
+        for plans in (self.layouts, self._sent, self._latched):
+            for old in [old for old in plans if not block - _KEPT_BLOCKS < old < block]:
+                del plans[old]
+        count = PAPER_SOUNDINGS - 1 if self.mode == "paper" else max(self.wanted, self.waits)
+        count = (count if self.surface != "fixed" else int(self.waits)) + (self._candidate is not None)
+        is_useful = not self.is_missing.all() and self._board.is_answering
+        slots = min(count + -(-count // self._run) + self.waits, MAX_SLOTS) if is_useful else 0
+        before = self.layouts.get(block - 1)
+        switches = slots or not is_useful or self._board.is_timed or before is None or before.slots
+        # A board too slow for even one slot is left to settle during the downlink.
+        for settle in (self._board.settle if switches else 0, 0):
+            for fewer in (*range(slots if settle else 0, 1, -1), 0):
+                layout = Layout(fewer, settle, repeats, self.waits and fewer > 0)
+                if self._fits(layout):
+                    self.layouts[block] = layout
+                    self.is_cramped = not layout.slots if slots else self.is_cramped
+                    return layout
+        raise AssertionError("station_frame leaves room for the longest announcement")
+
+    @property
+    def _run(self) -> int:
+        """New states between two soundings of the one in use, which show the users' phase."""
+        return 4 if self._board.is_timed else 3
+
+    def _fits(self, layout: Layout) -> bool:
+        try:
+            return layout.of(self._frame).downlink >= _LEAST_DOWNLINK * self._frame.length
+        except InputError:
+            return False
+
+    def states(self, block: int) -> np.ndarray:
+        """The states [slots + 1, N] of `block`. A block that waits lacks the last, which it is to search."""
+        layout = self.layouts[block]
+        is_alone = self._absent_for.min() >= _ALONE_BLOCKS
+        if is_alone and layout.settle and block % _ROAM_BLOCKS == 0 and self.surface != "fixed":
+            # The state in use may be one that hides the users.
+            self.state, self.is_searched = self._random_state(), False
+        states = np.tile(self.state, (layout.slots + 1, 1))
+        is_searched = np.full(len(states), self.is_searched)
+        new = [slot for slot in range(layout.slots - layout.waits) if slot % (self._run + 1)]
+        new = [] if self.surface == "fixed" else new
+        if new and self._candidate is not None:
+            slot = new.pop()
+            states[slot], is_searched[slot], self._candidate = self._candidate, True, None
+        for slot in new:
+            states[slot] = self._asked.popleft() if self._asked else self._random_state()
+            is_searched[slot] = False
+        self._sent[block], self._latched[block] = (states, is_searched), set()
+        return states[:-1] if layout.waits and self.surface == "search" else states
+
+    def _random_state(self) -> np.ndarray:
+        return self._rng.integers(self._state_count, size=len(self.state))
