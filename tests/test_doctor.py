@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pixris import load_scenario
 from pixris.cli import doctor, main
 from pixris.control import Controller, Driver
 from pixris.control.keys import write_keys
@@ -154,6 +155,9 @@ def test_a_stale_system_copy_of_a_block_wins(plant, monkeypatch):
         ("users = 3", 1, "3 users need as many"),
         ("frequency_hz = 5.8e9", 1, "is for 2.4 GHz"),
         ("surface.element = 'gone.npz'", 1, "no such file"),
+        ("surface.multiport = 'gone.npz'", 1, "no such file"),
+        ("simulation.rays = 'gone.npz'", 1, "no such file"),
+        ("users = 32\nbase_station.antennas = [8, 4]", 0, "very still room"),
         ("surface.pitch_m = 0.625", 0, "a pitch of 5 wavelengths"),
         ("base_station.direction_deg = [0.5236, 2.967]", 0, "looks like radians"),
         ("base_station.direction_deg = [85, 0]", 0, "edge on"),
@@ -217,6 +221,24 @@ def test_a_controller_is_compared_with_the_scenario_and_not_moved(examine, plant
     assert status == 1
     assert "2 states an element, but the scenario has 16" in output
     assert not controller.counts
+
+
+def test_a_slow_board_is_timed_and_a_silent_one_named(examine, monkeypatch):
+    monkeypatch.setattr(Board, "rehearse", lambda board: 0.023)
+    with serving() as controller:
+        output = examine("--endpoint", controller.endpoint, "--timeout", 30)[1]
+    assert "must be stepped" in output and "latency_timer" in output
+    monkeypatch.setattr(Board, "rehearse", lambda board: 1 / 0)
+    with serving() as controller:
+        status, output = examine("--endpoint", controller.endpoint, "--timeout", 30)
+    assert (status, "power and cable" in output) == (1, True)
+
+
+def test_the_opensourceris_scenario_has_the_boards_grid(examine):
+    assert examine("opensourceris")[1].endswith("0 errors, 0 warnings\n")
+    scenario = load_scenario("opensourceris")
+    np.testing.assert_allclose(scenario.positions[255] - scenario.positions[0], [0.300, -0.195, 0])
+    assert (scenario.frequency_hz, scenario.state_count) == (5.53e9, 2)
 
 
 def test_a_controller_with_keys(examine, tmp_path):

@@ -52,7 +52,7 @@ def test_malformed_frames_are_counted_and_the_next_state_goes_through(wire, boar
     frames = [b"", b"\xff\xfe", b"{", b"3", b"[]", b"[" * 50_000, b"{}", b'{"session":"s","sequence":1.5}']
     for frame in frames:
         socket.send(frame)
-    socket.send_multipart([json.dumps(state(0)).encode(), b"more"])
+    socket.send_multipart([json.dumps(state(0)).encode(), *[b"more" * 1000] * 300])
     socket.send_json([state(1), state(2, [3, 3, 3, 3])])
     assert [socket.recv_json()["sequence"] for _ in range(2)] == [1, 2]
     assert controller.counts == {"malformed": len(frames) + 1, "latched": 2}

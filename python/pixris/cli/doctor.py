@@ -65,7 +65,7 @@ def _findings(args: argparse.Namespace) -> Iterator[Finding]:
 
 def _check_scenario(source: str, sizes: dict[str, int]) -> Iterator[Finding]:
     """Also fills in `sizes`, for the controller's check."""
-    from pixris.doctor.experiment import check_element, check_geometry
+    from pixris.doctor.experiment import check_element, check_frame, check_geometry, check_named_files
     from pixris.scenario import load_scenario
 
     try:
@@ -75,10 +75,13 @@ def _check_scenario(source: str, sizes: dict[str, int]) -> Iterator[Finding]:
         return
     sizes["elements"] = scenario.element_count
     yield from check_geometry(scenario)
+    yield from check_frame(scenario)
     for finding in check_element(scenario):
         if finding.level == "ok":
             sizes["state_count"] = scenario.state_count
         yield finding
+    if "state_count" in sizes:
+        yield from check_named_files(scenario)
 
 
 def _guarded(subject: str, findings: Iterator[Finding]) -> Iterator[Finding]:

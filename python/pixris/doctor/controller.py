@@ -48,8 +48,8 @@ def check_controller(
 def _check_switching(trips: RoundTrips) -> Finding:
     if trips.fault:
         return Finding("error", "surface", trips.fault, "check the board's power and cable, and --driver")
-    modes = "timed or stepped" if trips.timed else "stepped"
-    text = f"{modes} switching; a stepped state needs {1e3 * trips.switch_s:.1f} ms"
+    modes = "timed or stepped switching" if trips.timed else "the base station's switching must be stepped"
+    text = f"{modes}; a stepped state needs {1e3 * trips.switch_s:.1f} ms"
     if trips.latch_s is None:
         fix = "send a state with `pixris set-state`, and the controller will have timed it"
         return Finding("note", "surface", f"{text}, which is assumed until the board has latched once", fix)

@@ -7,15 +7,18 @@ from logging.handlers import BufferingHandler
 
 import numpy as np
 
+from pixris.channel.traced_room import rays_of
 from pixris.doctor.finding import Finding
 from pixris.element import Element, metrics
 from pixris.element.cell.model import CellElement
 from pixris.errors import InputError
+from pixris.link.layout import station_frame
 from pixris.scenario import Scenario
 
 MAX_MESSAGE_ITEMS = 2**26
 _LARGE_TABLE_ITEMS = 2**22
 _MAX_INSPECTED_STATES = 256
+_LONG_BLOCK_S = 1.0
 
 
 def check_geometry(scenario: Scenario) -> Iterator[Finding]:
@@ -39,6 +42,36 @@ def check_geometry(scenario: Scenario) -> Iterator[Finding]:
         yield Finding(
             "warning", "scenario", text, "θ is measured from the normal: check it, or turn the surface"
         )
+
+
+def check_frame(scenario: Scenario) -> Iterator[Finding]:
+    """The frame that a base station announces by default."""
+    try:
+        frame = station_frame(scenario)
+    except InputError as error:
+        text = f"a base station has no frame for it: {error}"
+        yield Finding("warning", "frame", text, "use fewer users, or a higher sample rate")
+        return
+    text = f"a base station's block lasts {1e3 * frame.duration_s:.0f} ms at 240 kS/s"
+    if frame.duration_s > _LONG_BLOCK_S:
+        fix = "raise the sample rate of all radios, or use fewer users"
+        yield Finding("warning", "frame", f"{text}, so the precoder needs a very still room", fix)
+    else:
+        yield Finding("ok", "frame", text)
+
+
+def check_named_files(scenario: Scenario) -> Iterator[Finding]:
+    """The multiport and the traced room, which are otherwise opened only when a run needs them."""
+    for subject, key, source, load in (
+        ("multiport", "surface.multiport", scenario.multiport_source, lambda: scenario.multiport),
+        ("rays", "simulation.rays", scenario.rays_source, lambda: rays_of(scenario)),
+    ):
+        try:
+            if source:
+                load()
+                yield Finding("ok", subject, source)
+        except (InputError, OSError) as error:
+            yield Finding("error", subject, str(error), f"correct {key}, or the scenario to fit that file")
 
 
 def check_element(scenario: Scenario) -> Iterator[Finding]:
@@ -66,7 +99,7 @@ def check_element(scenario: Scenario) -> Iterator[Finding]:
     if items > MAX_MESSAGE_ITEMS:
         yield Finding("error", "scenario", f"{text}, and a message at most {MAX_MESSAGE_ITEMS:,}", fix)
     elif items > _LARGE_TABLE_ITEMS:
-        yield Finding("warning", "scenario", f"{text}, so blocks will be slow", f"lengthen the gap, or {fix}")
+        yield Finding("warning", "scenario", f"{text}, so the surface will follow the room slowly", fix)
 
 
 def _check_response(element: Element) -> Iterator[Finding]:
