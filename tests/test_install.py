@@ -99,7 +99,7 @@ def test_each_extra_comes_once_when_needed_and_setup_brings_the_rest(machine):
     machine.run("setup", "torch")
     assert machine.calls.endswith("[torch] numpy>=1.26,<2 torch==2.13.0\n")
     assert machine.run("setup").returncode == 0
-    assert "[test,dask] numpy>=1.26,<2\n" in machine.calls and machine.calls.endswith(" uhd-host\n")
+    assert "[test,docs,dask] numpy>=1.26,<2\n" in machine.calls and machine.calls.endswith(" uhd-host\n")
     assert machine.run("test").returncode == 0 and "-m pip" not in machine.calls
     wrong = machine.run("setup", "troch")
     assert wrong.returncode == 1 and "torch dask" in wrong.stderr
