@@ -13,6 +13,7 @@ highlight_language = "text"
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
+autodoc_typehints = "none"  # the docstrings give shapes, and ArrayLike spelled out takes four lines
 autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
 python_maximum_signature_line_length = 80
@@ -27,7 +28,8 @@ def _escape_maths(app: Any, what: str, name: str, obj: Any, options: Any, lines:
     parts = re.split(r"(`+[^`]+`+)", "\n".join(lines))
     parts[::2] = [re.sub(r"([|*]|_\b)", r"\\\1", text) for text in parts[::2]]
     parts[1::2] = [f"\\ {code}\\ " for code in parts[1::2]]
-    lines[:] = "".join(parts).split("\n")
+    # Napoleon takes what precedes a property's first colon for its type.
+    lines[:] = "".join([": " if what == "property" and lines else "", *parts]).split("\n")
 
 
 def setup(app: Any) -> None:
