@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -212,6 +213,8 @@ def _pair(value: Any) -> tuple[Any, Any]:
 def _text(value: Any) -> str:
     if not isinstance(value, str):
         raise InputError(f"must be text in quotes, not {value!r}")
+    if re.search(r"[\b\t\n\f\r]", value.rstrip()):
+        raise InputError(f"is {value!r}, since \\ in double quotes is an escape; use / or single quotes")
     return value.strip()
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from pixris import InputError, Scenario
+from pixris import InputError, Scenario, load_scenario
 from pixris.files.arrays import load_arrays
 from pixris.recording.measurement import open_measurement
 
@@ -181,3 +181,10 @@ def test_an_analysers_trace_is_named(tmp_path):
     )
     with pytest.raises(InputError, match=r"analyser sweep \(20 points, 5 to 5.19 GHz\) with no states"):
         open_measurement("trace.csv", PAIR)
+
+
+@pytest.mark.parametrize("path", [r"models\new.npz", r"C:\Users\cell.npz", r"a\cell.npz", r"\table.npz"])
+def test_a_windows_path_in_a_scenario_is_told_how_to_quote(tmp_path, path):
+    (tmp_path / "s.toml").write_text(f'[surface]\nelement = "{path}"\n')
+    with pytest.raises(InputError, match="use / or single quotes"):
+        load_scenario("s.toml")

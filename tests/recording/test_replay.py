@@ -119,6 +119,8 @@ def test_replay_and_solve_repeat_the_live_loop(tmp_path):
     )
     result = np.load(f"{name}.out.npz")
     assert result["block_numbers"].tolist() == [4, 5, 6]
+    np.testing.assert_allclose(result["table"], [message.data for message in estimates[4:]], atol=1e-4)
+    assert (result["best_state"] == [message.data for message in states[4:]]).all()
     loop, capture = Loop(SMALL), load_capture(f"{name}.npz")
     for block, y in enumerate(capture.y):
         loop.tell(capture.states[block], y, paired[block].meta.get("noise_power"))

@@ -58,8 +58,8 @@ def run(args: argparse.Namespace) -> int:
     inputs += [args.predict, *measurement_files(args.capture)]
     check_output(args.out, RESULT, inputs, args.force)
     columns = {name: vars(args)[name] for name in ("state_column", "trace", "power_column", "power_unit")}
-    measurement = open_measurement(args.capture, scenario, **columns)
     size = scenario.rows, scenario.columns, scenario.state_count
+    measurement = open_measurement(args.capture, scenario, **columns)
     wanted = load_patterns(args.predict, *size) if args.predict else None
     for note in measurement.notes:
         print(f"Note: {note}.")

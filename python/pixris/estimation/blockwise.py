@@ -76,7 +76,8 @@ class BlockwiseLearner:
         history = list(self._blocks)[:-1] or list(self._blocks)
         if self._told >= self._due and max(len(block.y) for block in history) > 1:
             self._model = self._estimator.learn(history)
-            self._due = self._told + min(self._told, self._relearn_every)
+            # After 1, 2, 4, … blocks, whenever it was first asked, so that a replay can match a live run.
+            self._due = min(2 ** (self._told - 1).bit_length() + 1, self._told + self._relearn_every)
         return self._model
 
     def _nothing(self, soundings: Soundings) -> Estimate:

@@ -26,4 +26,5 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = ": " + repr(text.split("\n")[int(place[1]) - 1][:80]) if place else ""
-        raise InputError(f"{path}: not valid TOML: {error}{line}") from None
+        hint = "; in a path, use / or single quotes" * ("\\\\" in line and '"' in line)
+        raise InputError(f"{path}: not valid TOML: {error}{line}{hint}") from None
