@@ -18,6 +18,9 @@ from .pdu import Message
 _EVENTS = {
     "clipping": "slots were clipped and left out; lower the receive gain",
     "missing_samples": "slots lost samples and were left out",
+    "interference": "slots met interference and were left out",
+    "late_users": "the radios' delays make the users miss the surface's slots, so soundings were left out; "
+    "Base Station and User Terminal correct that",
     "user_absent": "a user's ranging was not heard",
 }
 

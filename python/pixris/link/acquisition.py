@@ -1,5 +1,6 @@
 """Finding a known sequence in time and frequency."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,9 @@ class Scan:
 
     def __init__(self, samples: np.ndarray, samples_per_symbol: int, frequency: float = 0.0) -> None:
         self._step, self._frequency = samples_per_symbol, frequency
-        samples = np.where(np.isfinite(samples), samples, 0)
+        self.power = float(np.vdot(samples, samples).real)
+        """Summed over all samples; NaN if some are missing."""
+        samples = samples if np.isfinite(self.power) else np.where(np.isfinite(samples), samples, 0)
         self._samples = (
             samples * rotation(-frequency / self._step, 0, samples.shape[1]) if frequency else samples
         )
@@ -63,7 +66,7 @@ class Scan:
         half, lag, column = (int(index) for index in np.unravel_index(scores.argmax(), scores.shape))
         frequency = float(bins[searched[column]])
         window = self._symbols[half, :, lag : lag + size]
-        if not _is_there(window, sequence * rotation(frequency, 0, size), false_alarm / scores.size):
+        if not is_there(window, sequence * rotation(frequency, 0, size), false_alarm / scores.size):
             return None
         fix = _refine(self._samples, sequence, self._step, (MARGIN + half / 2 + lag) * self._step, frequency)
         return fix._replace(frequency=fix.frequency + self._frequency)
@@ -77,7 +80,7 @@ class Scan:
         scores = np.zeros((len(sequences), 2, symbols.shape[1] - size + 1), np.float32)
         for spacing in _SPACINGS:
             products = [x[..., spacing:] * x[..., :-spacing].conj() for x in (symbols, sequences[:, None])]
-            scores += abs(_correlation(*products)) ** 2
+            scores += _power(_correlation(*products))
         scores *= size / _energies(symbols[:, None], size) ** 2
         places = (np.unravel_index(score.argmax(), score.shape) for score in scores)
         return [(float(score.max()), int(lag)) for score, (_, lag) in zip(scores, places, strict=True)]
@@ -106,7 +109,7 @@ def search(
     if len(samples) < (size + 2 * MARGIN) * step:
         return None
     reach = min(reach, step / 2 - 0.5)
-    count = max(int(np.ceil(reach / 0.15)), 1)
+    count = max(int(np.ceil(reach / MAX_CARRIER_OFFSET - 0.01)), 1)
     clues = [
         (score, lag, which, float(centre))
         for centre in (2 * np.arange(count) + 1 - count) * reach / count
@@ -122,17 +125,26 @@ def search(
     return max(found, key=lambda item: item[1].snr, default=None)
 
 
+def _power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+@lru_cache(maxsize=64)
+def _spectrum(sequence: bytes, shape: tuple[int, ...], size: int) -> np.ndarray:
+    return fft.fft(np.frombuffer(sequence, np.complex64).reshape(shape), size).conj()
+
+
 def _correlation(symbols: np.ndarray, sequence: np.ndarray) -> np.ndarray:
     """Σ_s symbols[..., lag + s] sequence*[..., s], for every lag at which the sequence fits."""
-    size = fft.next_fast_len(symbols.shape[-1])
-    spectrum = fft.fft(symbols, size) * fft.fft(sequence, size).conj()
+    size, sequence = fft.next_fast_len(symbols.shape[-1], real=True), sequence.astype(np.complex64)
+    spectrum = fft.fft(symbols, size) * _spectrum(sequence.tobytes(), sequence.shape, size)
     return fft.ifft(spectrum, overwrite_x=True)[..., : symbols.shape[-1] - sequence.shape[-1] + 1]
 
 
 def _powers(symbols: np.ndarray, sequence: np.ndarray, bins: np.ndarray) -> np.ndarray:
     """The correlation's power [2, lags, bins], summed over the antennas of `symbols` [2, M, n]."""
     if len(bins) == 1:
-        return np.sum(abs(_correlation(symbols, sequence)) ** 2, axis=1)[..., None]
+        return np.sum(_power(_correlation(symbols, sequence)), axis=1)[..., None]
     windows, parts = sliding_window_view(symbols, len(sequence), axis=2), []
     for first in range(0, windows.shape[2], _LAGS_AT_ONCE):
         spectra = fft.fft(windows[:, :, first : first + _LAGS_AT_ONCE] * sequence.conj(), 2 * len(sequence))
@@ -143,7 +155,7 @@ def _powers(symbols: np.ndarray, sequence: np.ndarray, bins: np.ndarray) -> np.n
 def _energies(symbols: np.ndarray, size: int) -> np.ndarray:
     """Of each window [2, lags] of `symbols` [2, M, n]. One that is mostly a gap must not pass for a match."""
     totals = np.zeros((2, symbols.shape[2] + 1))
-    np.cumsum(np.sum(abs(symbols) ** 2, axis=1), axis=1, out=totals[:, 1:])
+    np.cumsum(np.sum(_power(symbols), axis=1), axis=1, out=totals[:, 1:])
     energies = totals[:, size:] - totals[:, :-size]
     return np.maximum(energies, 1e-5 * energies.max() + 1e-15)
 
@@ -154,19 +166,24 @@ def _whitener(symbols: np.ndarray) -> np.ndarray:
     return (vectors / np.sqrt(np.maximum(values, 1e-5 * values[-1] + 1e-30))).conj().T.astype(np.complex64)
 
 
-def _is_there(window: np.ndarray, sequence: np.ndarray, chance: float) -> bool:
+@lru_cache(maxsize=256)
+def _least_share(explained: int, rest: int, chance: float) -> float:
+    """The share of the energy that `explained` dimensions of noise exceed with that `chance`."""
+    return float(special.betainccinv(explained, rest, chance))
+
+
+def is_there(window: np.ndarray, sequence: np.ndarray, chance: float) -> bool:
     """Whether the sequence [S] explains more of the `window` [M, S] than it would with that `chance`."""
+    window = window[:_MOST_ANTENNAS]
     antennas, size = window.shape
     gains = window @ sequence.conj() / size
     # Whitened, that share has a beta distribution whatever directions the rest comes from.
-    if size * np.sum(abs(_whitener(window) @ gains) ** 2) > special.betainccinv(
-        antennas, size - antennas, chance
-    ):
+    if size * np.sum(abs(_whitener(window) @ gains) ** 2) > _least_share(antennas, size - antennas, chance):
         return True
     # Where the rest is plain noise, not having to learn its directions gains a few decibels.
     rest = window - np.outer(gains, sequence)
     powers = np.linalg.eigvalsh(rest @ rest.conj().T)
-    least = special.betainccinv(antennas, antennas * (size - 1), chance)
+    least = _least_share(antennas, antennas * (size - 1), chance)
     is_noise = powers[-1] < 1.1 * (1 + np.sqrt(antennas / size)) ** 2 * powers.mean()
     return bool(is_noise and size * np.sum(abs(gains) ** 2) > least * np.sum(abs(window) ** 2))
 

@@ -19,7 +19,7 @@ from pixris.link.samples import Plans, SampleWindow
 FORMAT_VERSION = 1
 _MEMORY = 0.9
 _STEP_SHARE = 0.004  # of a chain's coupling that its old ratio fails to explain: a step of 5°
-_NEWS_BLOCKS = 12
+_NEWS_BLOCKS, _STEADY_BLOCKS = 12, 8
 _PATIENCE = 2  # blocks that may fail before that is a fault: the first pass before any tone is sent
 
 
@@ -41,7 +41,7 @@ class Calibrator:
         self._plans = Plans(frame)
         self._others = ~np.eye(antenna_count, dtype=bool)
         self._block: int | None = None
-        self._lag = self._failures = self._since_step = 0
+        self._lag = self._steady_for = self._failures = self._since_step = 0
         self._result: Calibration | None = None
         self._fault: Finding | None = None
         self._step_text = ""
@@ -78,7 +78,7 @@ class Calibrator:
             text = f"the transmit channels are {np.ptp(result.skew):.1f} samples apart"
             if abs(result.skew).max() > MAX_SKEW * self._step:
                 found.append(Finding("skew", text + ", too far to correct; do the radios share their PPS?"))
-            elif np.ptp(result.skew) > 0.25:
+            elif np.ptp(result.skew) >= 1:
                 found.append(Finding("skew", text, False))
         if self.steps and self._since_step < _NEWS_BLOCKS:
             found.append(Finding("phase_step", self._step_text, False))
@@ -94,7 +94,11 @@ class Calibrator:
             self._window.write(first, samples[at : at + self._period].T)
             while self.samples_wanted <= 0:
                 frame = self._plans.get(self._block)
-                if frame is not None and (result := self._hear(frame)) is not None:
+                # Once all is steady, every other one of the long blocks is enough.
+                is_skipped = (
+                    self._frame.announcement and self._steady_for > _STEADY_BLOCKS and self._block % 2
+                )
+                if frame is not None and not is_skipped and (result := self._hear(frame)) is not None:
                     results.append((self._block, result))
                 self._block += 1
         return results
@@ -127,8 +131,9 @@ class Calibrator:
         if alone.error > MAX_ERROR:
             self._fail(misfit(seen.snr))
             return alone
-        self._failures = 0
+        self._failures, self._steady_for = 0, self._steady_for + 1
         if self._result is None or self._has_changed(seen, alone, self._result):
+            self._steady_for = 0
             self._powers, self._form = np.zeros_like(powers), np.zeros_like(self._others, complex)
         self._powers = _MEMORY * self._powers + powers
         delays = peaks(self._powers)
@@ -180,7 +185,7 @@ class Calibrator:
         return True
 
     def _fail(self, finding: Finding) -> None:
-        self._failures, self._fault = self._failures + 1, finding
+        self._failures, self._fault, self._steady_for = self._failures + 1, finding, 0
         if self._failures > _PATIENCE:
             self._result = None
 

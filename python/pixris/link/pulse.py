@@ -4,11 +4,11 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 ROLL_OFF = 0.5
 SPAN = 4
 """Symbols that a pulse reaches on each side of its peak."""
+_ROW = 2 * SPAN
 _TIMINGS = 128  # steps of a sample
 _MOST_SLIP = 0.01  # symbols that a stretched clock may gain within one run
 
@@ -21,15 +21,18 @@ def pulse(t: np.ndarray) -> np.ndarray:
     return np.where(abs(t) <= SPAN, (1 - ROLL_OFF) * np.sinc((1 - ROLL_OFF) * t) + ROLL_OFF * edges, 0)
 
 
-def _taps(samples_per_symbol: int, late: float) -> np.ndarray:
-    """The pulse [2 SPAN + 1, samples_per_symbol] that peaks `late` samples after symbol SPAN."""
-    return _tabled_taps(samples_per_symbol, round(late * _TIMINGS))
-
-
 @lru_cache(maxsize=4 * _TIMINGS)
-def _tabled_taps(samples_per_symbol: int, timing: int) -> np.ndarray:
-    times = (np.arange((2 * SPAN + 1) * samples_per_symbol) - timing / _TIMINGS) / samples_per_symbol - SPAN
-    return pulse(times).astype(np.complex64).reshape(-1, samples_per_symbol)
+def _bands(samples_per_symbol: int, timing: int) -> tuple[np.ndarray, np.ndarray]:
+    """Filtering as matrix products on rows of _ROW symbols, for a pulse that is `timing` steps late.
+
+    The first matrix turns two rows of symbols into one of samples. The second turns a row of samples into
+    its shares of its own row of symbols and of the one before.
+    """
+    step = samples_per_symbol
+    times = (np.arange(2 * _ROW * step) - timing / _TIMINGS) / step
+    pulses = pulse(times - np.arange(_ROW)[:, None] - SPAN).astype(np.complex64)
+    head, tail = pulses[:, : _ROW * step], pulses[:, _ROW * step :]
+    return np.concatenate([tail, head]), np.ascontiguousarray(np.concatenate([head, tail]).T / step)
 
 
 def shape(symbols: np.ndarray, samples_per_symbol: int, late: float = 0.0) -> np.ndarray:
@@ -37,9 +40,12 @@ def shape(symbols: np.ndarray, samples_per_symbol: int, late: float = 0.0) -> np
 
     Symbol i peaks at sample (i + SPAN) × samples_per_symbol + `late`, with 0 ≤ `late` < 1.
     """
-    padded = np.pad(symbols.astype(np.complex64), [(0, 0)] * (symbols.ndim - 1) + [(2 * SPAN, 2 * SPAN)])
-    windows = np.ascontiguousarray(sliding_window_view(padded, 2 * SPAN + 1, axis=-1))
-    return (windows @ _taps(samples_per_symbol, late)[::-1].copy()).reshape(*symbols.shape[:-1], -1)
+    *outer, count = symbols.shape
+    rows = np.zeros((*outer, -(-count // _ROW) + 2, _ROW), np.complex64)
+    rows.reshape(*outer, -1)[..., _ROW : _ROW + count] = symbols
+    pairs = np.concatenate([rows[..., :-1, :], rows[..., 1:, :]], axis=-1).reshape(-1, 2 * _ROW)
+    samples = pairs @ _bands(samples_per_symbol, round(late * _TIMINGS))[0]
+    return samples.reshape(*outer, -1)[..., : (count + _ROW) * samples_per_symbol]
 
 
 def steady_runs(count: int, stretch: float) -> list[tuple[int, int, float]]:
@@ -57,21 +63,18 @@ def matched(
     The samples must reach SPAN symbols before the first symbol, and SPAN + 1 after the last. Each symbol
     lasts 1 + `stretch`.
     """
+    step = samples_per_symbol
     if stretch:
-        step, runs = samples_per_symbol, steady_runs(count, stretch)
+        runs = steady_runs(count, stretch)
         parts = [matched(samples, step, first + (a + late) * step, b - a) for a, b, late in runs]
         return np.concatenate(parts, axis=-1)
-    whole = int(np.floor(first))
-    start, reach = whole - SPAN * samples_per_symbol, 2 * SPAN + 1
-    rows = samples[..., start : start + (count + reach - 1) * samples_per_symbol]
-    parts = rows.reshape(-1, samples_per_symbol) @ _taps(samples_per_symbol, first - whole).T
-    parts = parts.reshape(*rows.shape[:-1], count + reach - 1, reach)
-    # Symbol i is the sum over lags of parts[i + lag, lag].
-    *outer, down, across = parts.strides
-    diagonals: np.ndarray = np.ndarray(
-        (*rows.shape[:-1], count, reach), parts.dtype, parts, 0, (*outer, down, down + across)
-    )
-    return np.einsum("...l->...", diagonals) / np.float32(samples_per_symbol)
+    whole, outer = int(np.floor(first)), samples.shape[:-1]
+    start, length = whole - SPAN * step, (count + _ROW) * step
+    rows = np.zeros((*outer, (-(-count // _ROW) + 1) * _ROW * step), np.complex64)
+    rows[..., :length] = samples[..., start : start + length]
+    shares = rows.reshape(-1, _ROW * step) @ _bands(step, round((first - whole) * _TIMINGS))[1]
+    shares = shares.reshape(*outer, -1, 2 * _ROW)
+    return (shares[..., :-1, :_ROW] + shares[..., 1:, _ROW:]).reshape(*outer, -1)[..., :count]
 
 
 def rotation(cycles_per_sample: float, first: float, count: int) -> np.ndarray:

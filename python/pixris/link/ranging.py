@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pixris.link.acquisition import MARGIN, Fix, Scan, locate, search
+from pixris.link.acquisition import MARGIN, Fix, Scan, is_there, locate, search
 from pixris.link.bursts import ADVANCE_STEPS, JOIN_LEAD, ranging_sequence
-from pixris.link.delays import LEAD, Skew, delay_weights, peaks, profile
+from pixris.link.delays import LEAD, Skew, delay_weights, deskew, peaks, profile
 from pixris.link.findings import Finding, decibels, overload_db
 from pixris.link.frame import PAUSE, Frame
-from pixris.link.pulse import rotation
+from pixris.link.pulse import matched, rotation
 from pixris.link.tracking import Offsets
 
 MAX_DELAY = 2
@@ -41,6 +41,8 @@ class Ranging:
         self._silent_for = np.full(frame.users, _PATIENCE)
         self._twin_signs = np.zeros((frame.users, _TWIN_BLOCKS), bool)
         self._overload_db = np.zeros(frame.users)
+        self._was_heard, self._powers = np.zeros(frame.users, bool), np.zeros(frame.users)
+        self._variants = [0] * frame.users
         self._mirrored: int | None = None
         self._blocks = 0
 
@@ -72,11 +74,11 @@ class Ranging:
             user, excess_db = self._overload_db.argmax(), self._overload_db.max()
             text = f"user {user} clips the receiver; lower its transmit gain, or the receive gain here,"
             found.append(Finding("clipping", f"{text} by {excess_db:.0f} dB or more"))
-        for user in np.flatnonzero(self.present & (self.snr < 10 ** (_NEEDED_DB / 10))):
+        for user in np.flatnonzero(self.present & ~self.twins & (self.snr < 10 ** (_NEEDED_DB / 10))):
             snr_db = decibels(self.snr[user])
-            text = f"user {user} is heard at only {snr_db:.0f} dB; raise its transmit gain"
+            text = f"user {user} is heard at only {round(snr_db)} dB; raise its transmit gain"
             found.append(Finding("weak", f"{text} by {np.ceil(_NEEDED_DB - snr_db):.0f} dB or more"))
-        if (spread := np.ptp(self.skew)) > 0.25:
+        if (spread := np.ptp(self.skew)) >= 1:
             found.append(Finding("skew", f"the receive channels are {spread:.1f} samples apart", False))
         return found
 
@@ -95,35 +97,65 @@ class Ranging:
     def hear_announced(self, read: Reader, frame: Frame) -> None:
         """Range every user of an announced block, and look for newcomers."""
         window = read(frame.join_start - MARGIN, frame.slots_start)
-        joins = Scan(window, self._step)
+        joins: Scan | None = None
         self._blocks += 1
         for user in range(frame.users):
-            is_twin = self._follow(read, frame, user)
-            fixes = [joins.find(ranging_sequence(frame, user, v, True), 0, _FALSE_ALARM) for v in (0, 1)]
-            heard = [fix for fix in fixes if fix is not None]
+            is_twin, heard = self._follow(read, frame, user), []
+            # A twin may be at any delay, or still joining. That search is dear, so the users take turns.
+            has_turn = self._twin_signs[user].any() or self._blocks % (2 * frame.users) == 2 * user
+            if has_turn or not self.present[user]:
+                joins = joins or Scan(window, self._step)
+                fixes = [joins.find(ranging_sequence(frame, user, v, True), 0, _FALSE_ALARM) for v in (0, 1)]
+                heard = [fix for fix in fixes if fix is not None]
             if heard and not self.present[user]:
                 self._join(user, max(heard, key=lambda fix: fix.snr))
-            is_twin |= len(heard) + self.present[user] > 1
+            is_twin = is_twin or len(heard) + self.present[user] > 1
+            is_twin = is_twin or (
+                has_turn and self._was_heard[user] and self._has_far_twin(read, frame, user)
+            )
             self._twin_signs[user, self._blocks % _TWIN_BLOCKS] = is_twin
             self._silent_for[user] = 0 if heard or self.present[user] else self._silent_for[user] + 1
         self._check_mirror(window, frame)
 
     def _follow(self, read: Reader, frame: Frame, user: int) -> bool:
-        """Look where the user is due. True if its other sequence is heard as well, at any delay."""
-        start, reach = frame.ranging_start(user), MARGIN + MAX_DELAY
-        scan = Scan(read(start - reach, start + frame.ranging + reach), self._step)
+        """Look where the user is due. True if both of its sequences are there."""
+        start, reach = frame.ranging_start(user), LEAD + MAX_DELAY
+        samples = read(start - reach, start + frame.ranging + reach)
         sequences = [ranging_sequence(frame, user, variant) for variant in (0, 1)]
-        fixes = [scan.find(sequence, 0, _FALSE_ALARM) for sequence in sequences]
-        best = int(np.argmax([fix.snr if fix else -1 for fix in fixes]))
-        self._take(read, start, user, sequences[best], _shifted(fixes[best], -reach * self._step))
-        if fixes[best] is None or fixes[1 - best] is not None:
-            return fixes[best] is not None
-        if not self._twin_signs[user].any() and (self._blocks + user) % 2:
-            return False
-        reach += 4 * frame.delay
+        power, was_heard = np.vdot(samples, samples).real, self._was_heard[user]
+        fixes = self._recognise(np.nan_to_num(samples), user, sequences) if was_heard else [None]
+        if not any(fixes):
+            scan = Scan(samples[:, 2 * self._step : -2 * self._step], self._step)
+            early = (2 - reach) * self._step
+            fixes = [_shifted(scan.find(sequence, 0, _FALSE_ALARM), early) for sequence in sequences]
+        self._was_heard[user] = any(fixes)
+        if was_heard and not any(fixes) and not power < 4 * self._powers[user]:
+            return False  # interference or lost samples: the user has most likely not left
+        self._powers[user] = power
+        self._variants[user] = best = int(np.argmax([fix.snr if fix else -1 for fix in fixes]))
+        self._take(read, start, user, sequences[best], fixes[best])
+        return all(fixes)
+
+    def _recognise(self, samples: np.ndarray, user: int, sequences: list[np.ndarray]) -> list[Fix | None]:
+        """Test just the delay at which a user was last heard."""
+        size, step = len(sequences[0]), self._step
+        delay = float(np.clip(self.offsets[user].delay.value, -2 * MAX_DELAY * step, 2 * MAX_DELAY * step))
+        symbols = matched(deskew(samples, self.skew), step, (LEAD + MAX_DELAY) * step + delay, size)
+        fixes: list[Fix | None] = [None] * len(sequences)
+        for variant, sequence in enumerate(sequences):
+            if is_there(symbols, sequence, _FALSE_ALARM / 10):
+                gains = symbols * sequence.conj()
+                snr = np.sum(abs(gains.mean(axis=1)) ** 2 / (gains.var(axis=1) + 1e-30)) - len(gains) / size
+                snr, (early, late) = max(float(snr), 0.01), np.add.reduceat(gains, [0, size // 2], axis=1).T
+                frequency = float(np.angle(np.vdot(early, late))) / (np.pi * size)
+                fixes[variant] = Fix(delay, frequency, step**2, 2 / (snr * size * (np.pi * size) ** 2), snr)
+        return fixes
+
+    def _has_far_twin(self, read: Reader, frame: Frame, user: int) -> bool:
+        start, reach = frame.ranging_start(user), MARGIN + MAX_DELAY + 4 * frame.delay
         first = max(start - reach, frame.calibration_start + frame.calibration)
-        wide = Scan(read(first, min(start + frame.ranging + reach, frame.slots_start)), self._step)
-        return wide.find(sequences[1 - best], 0, _FALSE_ALARM) is not None
+        scan = Scan(read(first, min(start + frame.ranging + reach, frame.slots_start)), self._step)
+        return scan.find(ranging_sequence(frame, user, 1 - self._variants[user]), 0, _FALSE_ALARM) is not None
 
     def _join(self, user: int, fix: Fix) -> None:
         advance = round((fix.position / self._step - MARGIN - JOIN_LEAD) * ADVANCE_STEPS)
@@ -155,10 +187,12 @@ class Ranging:
         missing = np.flatnonzero(self._silent_for >= _PATIENCE).tolist()
         if self._mirrored not in missing:
             self._mirrored = None
-        if missing and self._blocks % 2 == 0:
+        powers = np.nan_to_num(abs(window[:, : window.shape[1] // 64 * 64]) ** 2).reshape(len(window), -1, 64)
+        stretches = powers.mean(axis=(0, 2))
+        if missing and self._blocks % 2 == 0 and stretches.max() > 2 * np.median(stretches):
             user = missing[self._blocks // 2 % len(missing)]
             sequences = np.conj([ranging_sequence(frame, user, variant, True) for variant in (0, 1)])
-            loudest = window[np.nan_to_num(abs(window)).sum(axis=1).argmax()]
+            loudest = window[powers.sum(axis=(1, 2)).argmax()]
             if search(loudest, sequences, self._step, 70e3 / self._symbol_rate):
                 self._mirrored = user
 

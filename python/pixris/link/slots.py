@@ -1,5 +1,6 @@
 """From raw samples to what the users' pilots say of the channel, and to the noise between them."""
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,11 +20,12 @@ def fit_slots(
     delays: np.ndarray,
     frequencies: np.ndarray,
     step: int,
-) -> np.ndarray:
-    """The channels [S, M, K] in slots' samples [S, M, n], which hold the pilots and their guards.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The channels [S, M, K] in slots' samples [S, M, n], and the power [S] that they leave in a sample.
 
-    Least squares, with the pilots as they arrive: `delays` [K] samples late and `frequencies` [K] cycles a
-    symbol off. Phases are those at the block's start, from which the pilots begin `starts` [S] symbols on.
+    The samples hold the pilots and their guards. The fit is least squares, with the pilots as they arrive:
+    `delays` [K] samples late and `frequencies` [K] cycles a symbol off. Phases are those at the block's
+    start, from which the pilots begin `starts` [S] symbols on.
     """
     count, guard = samples.shape[2], frame.guard
     pilots = np.resize(pilot_matrix(frame.users), (count // step - 2 * guard, frame.users))
@@ -36,7 +38,23 @@ def fit_slots(
     gram = waveforms.conj() @ waveforms.T
     fitter = np.linalg.solve(gram + 1e-6 * np.diag(gram.diagonal()), waveforms.conj())
     turns = np.exp(-2j * np.pi * np.outer(starts, frequencies))[:, None]
-    return (samples @ fitter.T.astype(np.complex64) * turns).astype(np.complex64)
+    channels = samples @ fitter.T.astype(np.complex64)
+    left = np.mean(abs(samples - channels @ waveforms.astype(np.complex64)) ** 2, axis=(1, 2))
+    return (channels * turns).astype(np.complex64), left
+
+
+class Interference:
+    """Picks out the slots whose fit leaves far more than the recent ones' did."""
+
+    def __init__(self) -> None:
+        self._recent: deque[float] = deque(maxlen=15)
+
+    def hits(self, channels: np.ndarray, left: np.ndarray) -> np.ndarray:
+        """Booleans [S], from what `fit_slots` gave."""
+        usual = np.median([*self._recent, *left]) if len(left) else 0.0
+        self._recent.extend(left)
+        # What a strong signal leaves by itself, through the radios' own faults, is no interference.
+        return left > 4 * usual + 0.05 * np.mean(abs(channels) ** 2, axis=(1, 2))
 
 
 def quiet_levels(samples: np.ndarray, step: int) -> tuple[np.ndarray, float] | None:

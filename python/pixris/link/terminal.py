@@ -22,7 +22,8 @@ _SEARCH_SYMBOLS = 2048
 _WANDER_HZ = 0.5  # of the carrier, in a block
 _DC_STEP = 0.2
 _ANNOUNCEMENT_DB = -6.0  # the SNR that its longest code needs
-_MEMORY_S = 1.5  # of what a search came across
+_TURN_S = 0.37  # in step with no block's length
+_MEMORY_S = 3.0  # of what a search came across
 
 
 class Timing(NamedTuple):
@@ -152,7 +153,9 @@ class Terminal:
         samples = self._window.read(self._searched, self._searched + self._chunk + self._overlap)[0]
         samples = np.nan_to_num(samples - np.nan_to_num(samples).mean())
         reach = MAX_OFFSET_HZ / self._frame.symbol_rate
-        heard = search(samples, np.stack([self._beacon, self._beacon.conj()]), self._step, reach)
+        # Looking for a mirrored beacon doubles the work, so it is done only a third of the time.
+        kinds = 1 + (self._searched // round(_TURN_S * self._frame.symbol_rate * self._step) % 3 == 2)
+        heard = search(samples, np.stack([self._beacon, self._beacon.conj()])[:kinds], self._step, reach)
         if heard and heard[0]:
             text = "this receiver, or the base station's transmitter, swaps I and Q; restart that radio"
             self._note("mirrored", f"the beacon comes with a mirrored spectrum: {text}")
@@ -296,7 +299,7 @@ class Terminal:
 
 
 def _unreadable(snr_db: float) -> str:
-    text = f"the beacon is heard at {snr_db:.0f} dB, but its announcement cannot be read; "
+    text = f"the beacon is heard at {round(snr_db)} dB, but its announcement cannot be read; "
     if snr_db > _ANNOUNCEMENT_DB + 9:
         return text + "is the base station a Base Station block, at this sample rate?"
     return text + f"raise the base station's transmit gain by {max(_ANNOUNCEMENT_DB + 6 - snr_db, 3):.0f} dB"

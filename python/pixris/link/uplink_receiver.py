@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from pixris.link.pilots import pilot_matrix
 from pixris.link.pulse import matched, rotation
 from pixris.link.ranging import MAX_DELAY, Ranging, latest_arrival
 from pixris.link.samples import Plans, SampleWindow
-from pixris.link.slots import fit_slots, quiet_levels
+from pixris.link.slots import Interference, fit_slots, quiet_levels
 
 _QUIET_SYMBOLS = 64
 _QUIET_STEP = 0.2
@@ -47,7 +48,7 @@ class UplinkReceiver(Ranging):
     The ranging gives each user's delay and carrier offset, and each antenna's skew. A slot is then fitted
     with the pilots as they really arrive. Every block ends in one final piece; for an announced frame it
     holds all the slots, and none without a `plan`. The soundings come earlier too, if a gap follows them.
-    `events` counts "clipping", "missing_samples", "user_absent" and "late_users".
+    `events` counts "clipping", "missing_samples", "interference", "user_absent" and "late_users".
     """
 
     def __init__(self, frame: Frame, antenna_count: int, samples_per_symbol: int) -> None:
@@ -59,7 +60,7 @@ class UplinkReceiver(Ranging):
         self._block: int | None = None
         self._stage = self._shift = 0
         self._dc = np.zeros((antenna_count, 1), np.complex64)
-        self._slot_overload_db = 0.0
+        self._interference, self._slot_overload_db = Interference(), 0.0
         self.noise_power: float | None = None
         self.events: Counter[str] = Counter()
 
@@ -231,12 +232,16 @@ class UplinkReceiver(Ranging):
         delays = np.array([offsets.delay.value for offsets in self.offsets]) - self._shift * self._step
         frequencies = np.array([offsets.frequency.value for offsets in self.offsets])
         channels = np.zeros((len(usable), antennas, frame.users), np.complex64)
+        left = np.zeros(len(usable))
         for length in {slot.stop - slot.pilots for slot in usable}:
             alike = [index for index, slot in enumerate(usable) if slot.stop - slot.pilots == length]
             samples = deskew(np.stack([raw[usable[index]] for index in alike]) - self._dc, self.skew)
             starts = [usable[index].pilots for index in alike]
-            channels[alike] = fit_slots(samples, frame, starts, delays, frequencies, self._step)
+            channels[alike], left[alike] = fit_slots(samples, frame, starts, delays, frequencies, self._step)
         if frame.announcement:
+            is_hit = self._interference.hits(channels, left)
+            self.events["interference"] += int(is_hit.sum()) * is_final
+            channels, usable = channels[~is_hit], list(compress(usable, ~is_hit))
             channels[..., ~self.present] = 0
         labels, invalid = (
             np.array([slot.label for slot in usable], int),

@@ -160,7 +160,8 @@ class Air:
         cycles = np.array([[self.frequency_hz / self.sample_rate * user.error] for user in self.users])
         phases = (2 * np.pi * cycles).astype(np.float32) * np.arange(count, dtype=np.float32)
         phases += (2 * np.pi * (cycles * start % 1)).astype(np.float32) - self.base.oscillator(count)
-        phases += [user.oscillator(count) for user in self.users]
+        for row, user in zip(phases, self.users, strict=True):
+            row += user.oscillator(count)
         carriers = np.empty(phases.shape, np.complex64)
         carriers.real, carriers.imag = np.cos(phases), np.sin(phases)
         carriers[[user.is_blocked for user in self.users]] = 0

@@ -65,6 +65,7 @@ class Bench:
         self._decoders = [Receiver(number, seed) for number in self._numbers]
         self._best = self.air.surface.state = optimize_states(self.air.drop.channel(0))
         self._rng = np.random.default_rng(seed)
+        self._channel: np.ndarray | None = None
         self._states: dict[int, np.ndarray] = {}
         self.sounded: dict[int, Sounded] = {}
         self.sinr_db: list[dict[int, float]] = [{} for _ in self._numbers]
@@ -121,9 +122,9 @@ class Bench:
         words = Announcement(block, 0, self._run, *layouts, user, advance, is_twin)
         air.base.submit(self._bursts.opening(block, frame, words.symbols()))
         if frame.chosen_label in heard.labels:
-            sent = self._sender.transmit(
-                heard.channels[-1].astype(complex), heard.noise_power or 1, frame.downlink
-            )
+            self._channel = heard.channels[-1].astype(complex)
+        if self._channel is not None:
+            sent = self._sender.transmit(self._channel, heard.noise_power or 1, frame.downlink)
             air.base.submit(self._bursts.downlink(block, frame, sent.precoder @ sent.symbols))
 
     def _hear_user(self, user: int, first: int, samples: np.ndarray) -> None:

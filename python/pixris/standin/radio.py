@@ -8,7 +8,7 @@ import numpy as np
 from pixris.link.bursts import Transmission, add_burst
 from pixris.link.samples import SampleWindow
 from pixris.standin.impairments import Impairments
-from pixris.standin.signals import MAX_STEP, REACH, normals, resampled
+from pixris.standin.signals import MAX_STEP, REACH, kernels, normals, resampled
 
 NOISE_RMS = 4e-3
 """The receiver's noise in full scale, as a researcher would set the gain."""
@@ -41,6 +41,7 @@ class Radio:
             skews = impairments.skew_samples * (skews - skews.min()) / (np.ptp(skews) or 1)
             return (common or impairments.filter_samples * own.uniform(1, 1.3)) + skews
 
+        kernels()  # now, rather than on the clock
         self.channels = channels
         self.transmit_chains, self.receive_chains = chains(), chains()
         self._dc = (impairments.dc * np.exp(2j * np.pi * rng.random((channels, 1)))).astype(np.complex64)
@@ -71,7 +72,10 @@ class Radio:
     def submit(self, burst: Transmission) -> bool:
         """Queue a burst. False if its time has passed, or is before the end of the one ahead of it."""
         samples = burst.samples[:, : max(burst.samples.shape[1] - self._impairments.cut_samples, 0)]
-        samples = _unbalanced(samples, self._images[0], self.mirrors_transmit) + self._leakage
+        if self._impairments.image_db > -100:
+            samples = samples + self._images[0] * samples.conj()
+        samples = samples + self._leakage
+        samples[self.mirrors_transmit] = samples[self.mirrors_transmit].conj()
         with self._changed:
             if burst.first < max(self.now, self.queued_until) or len(self._bursts) == MAX_QUEUED:
                 return False
@@ -103,11 +107,13 @@ class Radio:
 
     def oscillator(self, count: int) -> np.ndarray:
         """The next `count` samples of the carrier's phase noise, in radians."""
-        step = np.float32(np.sqrt(2 * np.pi * self._impairments.linewidth_hz / self._sample_rate))
-        walk, jitter = normals(self._rng, 2, count)
-        phases = np.float32(self._phase) + step * np.cumsum(walk)
-        self._phase = float(phases[-1]) % (2 * np.pi)
-        return phases + np.float32(np.radians(self._impairments.jitter_deg)) * jitter
+        step = np.sqrt(2 * np.pi * self._impairments.linewidth_hz / self._sample_rate)
+        phases = np.empty(count, np.float32)
+        noise = normals(self._rng, 2 * count)
+        self._phase = kernels().wander(
+            noise, self._phase, step, np.radians(self._impairments.jitter_deg), phases
+        )
+        return phases
 
     def step_phase(self, channel: int, degrees: float, transmit: bool = False) -> None:
         """Turn one chain from now on."""
@@ -142,13 +148,14 @@ class Radio:
 
     def _converted(self, signal: np.ndarray) -> np.ndarray:
         levels = 2 ** (self._impairments.adc_bits - 1)
-        signal *= (NOISE_RMS * self.receive_chains).astype(np.complex64)
-        parts = (_unbalanced(signal, self._images[1], self.mirrors_receive) + self._dc).view(np.float32)
-        parts += np.float32(NOISE_RMS * np.sqrt(0.5)) * normals(self._rng, *parts.shape)
-        parts *= np.float32(levels)
-        np.clip(np.rint(parts, out=parts), -levels, levels - 1, out=parts)
-        parts *= np.float32(1 / levels)
-        return parts.view(np.complex64)
+        for channel, row in enumerate(signal):
+            gain, image = NOISE_RMS * self.receive_chains[channel, 0], self._images[1][channel, 0]
+            straight, crossed = gain, image * np.conj(gain)
+            if self.mirrors_receive[channel]:
+                straight, crossed = np.conj(crossed), np.conj(straight)
+            noise, dc = normals(self._rng, 2 * len(row)), self._dc[channel, 0]
+            kernels().convert(row.view(np.float32), straight, crossed, dc, noise, NOISE_RMS, levels)
+        return signal
 
     def _deliver(self, first: int, samples: np.ndarray) -> None:
         count = samples.shape[1]
@@ -190,10 +197,3 @@ class UserRadio(Radio):
         self._offset = period * rng.uniform(0.1, 0.9)
         self.is_blocked = False
         """Set it, and the user can neither hear nor be heard."""
-
-
-def _unbalanced(samples: np.ndarray, images: np.ndarray, is_mirrored: np.ndarray) -> np.ndarray:
-    """Samples [C, n] with each chain's image added, and conjugated where it `is_mirrored` [C]."""
-    if abs(images[0, 0]) > 1e-6:
-        samples = samples + images * samples.conj()
-    return np.where(is_mirrored[:, None], samples.conj(), samples) if is_mirrored.any() else samples

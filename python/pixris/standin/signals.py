@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 REACH = 6
-"""Samples that an interpolation needs on each side."""
+"""Samples that an interpolation needs on each side: half of the kernel's taps."""
 MAX_STEP = 2**15
 """The most samples that are made at once."""
 
@@ -17,9 +18,15 @@ def _pool() -> np.ndarray:
     return np.random.default_rng(0).standard_normal(2**20, np.float32)
 
 
-def normals(rng: np.random.Generator, rows: int, count: int) -> np.ndarray:
-    """Unit Gaussians [rows, count], cut from a pool: drawing them would be most of the stand-in's work."""
-    return np.stack([_pool()[at : at + count] for at in rng.integers(0, len(_pool()) - count, rows)])
+def normals(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Unit Gaussians [count], cut from a pool: drawing them would be most of the stand-in's work."""
+    return _pool()[int(rng.random() * (len(_pool()) - count)) :][:count]
+
+
+@cache
+def kernels() -> Any:
+    """The compiled loops, loaded only once a stand-in is made."""
+    return import_module("pixris.standin.kernels")
 
 
 def resampled(
@@ -39,6 +46,5 @@ def resampled(
     taps = (np.sinc(times) * np.cos(np.pi * times / (2 * REACH)) ** 2).astype(np.float32)
     out = np.empty((len(firsts), 2 * count), np.float32)
     for channel, skip in enumerate(wholes - wholes.min()):
-        shifted = as_strided(samples[channel, skip:].view(np.float32), (2 * REACH, 2 * count), (8, 4))
-        np.einsum("t,tn->n", taps[channel], shifted, out=out[channel])
+        kernels().interpolate(samples[channel, skip:].view(np.float32), taps[channel], out[channel])
     return out.view(np.complex64)

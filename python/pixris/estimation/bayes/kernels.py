@@ -1,24 +1,12 @@
 """The loops that NumPy is slow at, compiled. Importing this loads numba; all release the GIL."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numba
 import numpy as np
 
-
-def _compiled(signature: str) -> Callable[[Any], Any]:
-    def compile_now(function: Any) -> Any:
-        options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-        try:
-            return numba.njit(signature, cache=True, **options)(function)
-        except (RuntimeError, OSError):  # There is nowhere to write the cache.
-            return numba.njit(signature, **options)(function)
-
-    return compile_now
+from pixris.compiled import compiled
 
 
-@_compiled("void(complex64[:, :, ::1], float64[:, ::1])")
+@compiled("void(complex64[:, :, ::1], float64[:, ::1])")
 def invert(grams: np.ndarray, diagonals: np.ndarray) -> None:
     """Replace each of `grams` [X, P, P] by (gram + diag(diagonal))⁻¹, for positive `diagonals` [X, P].
 
@@ -51,7 +39,7 @@ def invert(grams: np.ndarray, diagonals: np.ndarray) -> None:
                 grams[index, i, j] = complex(real[i, j], imag[i, j])
 
 
-@_compiled("void(complex64[:, :, :, ::1], complex64[:, :, :, :, ::1], boolean, complex64[:, :, :, :, ::1])")
+@compiled("void(complex64[:, :, :, ::1], complex64[:, :, :, :, ::1], boolean, complex64[:, :, :, :, ::1])")
 def scatter(fields: np.ndarray, responses: np.ndarray, from_feed: bool, out: np.ndarray) -> None:
     """Add to `out` [T, C, B, R, N] what `responses` [T, B, R, R, N] make of `fields` [T, C, R, N]."""
     blocks, count, soundings, rank, elements = out.shape
@@ -67,7 +55,7 @@ def scatter(fields: np.ndarray, responses: np.ndarray, from_feed: bool, out: np.
                             target[n] += field[n] * response[n]
 
 
-@_compiled("void(float32[:, :, ::1], int32[:, ::1], float32[:, ::1])")
+@compiled("void(float32[:, :, ::1], int32[:, ::1], float32[:, ::1])")
 def sum_table(table: np.ndarray, states: np.ndarray, out: np.ndarray) -> None:
     """Add to `out` [S, X] the entries of `table` [L, N, X] that `states` [S, N] pick."""
     for n in range(table.shape[1]):
@@ -77,7 +65,7 @@ def sum_table(table: np.ndarray, states: np.ndarray, out: np.ndarray) -> None:
                 out[s, x] += table[numba.uint64(state), n, x]
 
 
-@_compiled("void(float32[:, ::1], int32[:, ::1], float32[:, :, ::1])")
+@compiled("void(float32[:, ::1], int32[:, ::1], float32[:, :, ::1])")
 def spread_over_table(values: np.ndarray, states: np.ndarray, out: np.ndarray) -> None:
     """The transpose of `sum_table`: add `values` [S, X] to the entries of `out` [L, N, X] that they sound."""
     for n in range(out.shape[1]):
@@ -87,7 +75,7 @@ def spread_over_table(values: np.ndarray, states: np.ndarray, out: np.ndarray) -
                 out[numba.uint64(state), n, x] += values[s, x]
 
 
-@_compiled("void(complex128[:, ::1], float64[::1], complex128[:, :, ::1])")
+@compiled("void(complex128[:, ::1], float64[::1], complex128[:, :, ::1])")
 def diffuse_phases(measured: np.ndarray, variances: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` [Q, T, K] with what the blocks before each say of its phase, if that walks by `variances`.
 
