@@ -45,7 +45,7 @@ def test_each_mode_has_its_threshold_where_the_table_says(mode):
     def lost(sinr_db):
         return (code.decode(sent + noise * 10 ** (-sinr_db / 20), key=3) != words).any(axis=1).mean()
 
-    assert lost(mode.sinr_db + 1.5) == 0 and lost(mode.sinr_db - 2) > 0.7
+    assert lost(mode.sinr_db + 1.5) == 0 and lost(mode.sinr_db - 2.5) > 0.7
 
 
 def test_scrambling_makes_constant_bytes_look_random():

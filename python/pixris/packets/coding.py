@@ -50,12 +50,12 @@ class Code:
         pattern = np.array([list(row) for row in _PUNCTURING.get(rate, ("1", "1"))]) == "1"
         step, output = np.nonzero(pattern.T[np.arange(self._steps) % pattern.shape[1]])
         count = length * self._order
+        # Which coded bit each sent bit is: step by step for the decoder, and output by output for the
+        # encoder.
         self._sources = np.empty(count, np.intp)
-        """Which coded bit each sent bit is."""
-        self._sources[np.arange(count) * _stride(count) % count] = np.resize(
-            output * self._steps + step, count
-        )
-        self._by_place = np.ascontiguousarray(self._sources.reshape(length, -1).T)
+        self._sources[np.arange(count) * _stride(count) % count] = np.resize(2 * step + output, count)
+        by_place = np.ascontiguousarray(self._sources.reshape(length, -1).T)
+        self._by_place = (by_place & 1) * self._steps + (by_place >> 1)
         self._soft_scale = len(step) / count
 
     def encode(self, words: np.ndarray, key: int) -> np.ndarray:
@@ -74,7 +74,7 @@ class Code:
         soft *= self._soft_scale * (1 - 2 * flips.astype(np.float32))
         soft[symbols == 0] = 0
         sums = (np.bincount(self._sources, row.ravel(), 2 * self._steps) for row in soft)
-        return np.packbits([convolutional.decode(row.reshape(2, -1)) for row in sums], axis=1)
+        return np.packbits([convolutional.decode(row.reshape(-1, 2)) for row in sums], axis=1)
 
     def _scrambling(self, key: int) -> np.ndarray:
         return random_bytes(key + 2**32, self.length) >> (8 - self._order)

@@ -32,8 +32,8 @@ def encode(bits: np.ndarray) -> np.ndarray:
 
 
 def decode(soft: np.ndarray) -> np.ndarray:
-    """The likeliest bits [n] for `soft` [2, n + TAIL]: near 1 for a 1, −1 for a 0, and 0 if unknown."""
-    return _decoder(soft.shape[1] - TAIL)(soft.T)
+    """The likeliest bits [n] for `soft` [n + TAIL, 2]: near 1 for a 1, −1 for a 0, and 0 if unknown."""
+    return _decoder(len(soft) - TAIL)(soft)
 
 
 @lru_cache(maxsize=64)
@@ -59,7 +59,7 @@ def _gr_fec(fec: Any, count: int) -> Callable[[np.ndarray], np.ndarray]:
     decoder = fec.cc_decoder.make(count, TAIL + 1, 2, _POLYNOMIALS, 0, 0, fec.CC_TERMINATED, False)
 
     def run(soft: np.ndarray) -> np.ndarray:
-        given = np.clip(_SOFT_SCALE * soft + 128, 0, 255).astype(np.uint8, order="C")
+        given = (_SOFT_SCALE * soft.ravel() + 128).clip(0, 255).astype(np.uint8)
         bits = np.empty(count, np.uint8)
         # The call holds the interpreter lock, so threads can share a decoder.
         decoder.generic_work(_capsule(given.ctypes.data, None, None), _capsule(bits.ctypes.data, None, None))

@@ -7,7 +7,7 @@ from pixris.link.modulation import ORDERS
 
 
 class Mode(NamedTuple):
-    """At `sinr_db`, white noise costs one segment of 2,000 bits in ten (benchmarks/packet_errors.py)."""
+    """At `sinr_db`, one segment of 2,000 bits in ten is lost (benchmarks/packet_errors.py)."""
 
     modulation: str
     rate: Fraction
@@ -16,7 +16,7 @@ class Mode(NamedTuple):
     @property
     def bits(self) -> float:
         """Information bits in a symbol."""
-        return float(ORDERS[self.modulation] * self.rate)
+        return ORDERS[self.modulation] * self.rate.numerator / self.rate.denominator
 
     def __str__(self) -> str:
         return f"{self.modulation.upper().replace('QAM', '-QAM')} {self.rate}"
@@ -25,20 +25,20 @@ class Mode(NamedTuple):
 MODES = tuple(
     Mode(modulation, Fraction(rate), sinr_db)
     for modulation, rate, sinr_db in [
-        ("bpsk", "1/4", -2.5),
-        ("bpsk", "1/2", 0.4),
-        ("bpsk", "2/3", 2.1),
-        ("qpsk", "1/2", 3.4),
-        ("qpsk", "2/3", 5.1),
-        ("qpsk", "3/4", 6.1),
-        ("16qam", "1/2", 8.8),
-        ("16qam", "2/3", 10.9),
-        ("16qam", "3/4", 12.1),
+        ("bpsk", "1/4", -2.8),
+        ("bpsk", "1/2", 0.1),
+        ("bpsk", "2/3", 1.7),
+        ("qpsk", "1/2", 3.2),
+        ("qpsk", "2/3", 4.9),
+        ("qpsk", "3/4", 5.8),
+        ("16qam", "1/2", 8.9),
+        ("16qam", "2/3", 11.0),
+        ("16qam", "3/4", 12.2),
         ("16qam", "5/6", 13.4),
-        ("64qam", "2/3", 16.1),
-        ("64qam", "3/4", 17.6),
-        ("64qam", "5/6", 19.1),
-        ("256qam", "3/4", 22.5),
-        ("256qam", "5/6", 24.4),
+        ("64qam", "2/3", 16.3),
+        ("64qam", "3/4", 17.9),
+        ("64qam", "5/6", 19.3),
+        ("256qam", "3/4", 23.0),
+        ("256qam", "5/6", 24.8),
     ]
 )
