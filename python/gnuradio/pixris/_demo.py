@@ -2,10 +2,11 @@
 
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any
 
+import gnuradio.gr as gr
 import numpy as np
 
 from pixris.control import ControllerProcess
@@ -17,11 +18,14 @@ from ._closed_loop import ClosedLoop, Tap
 from .file_sender import file_sender
 from .pdu import Message
 from .recorder import recorder
+from .standin_link import standin_link
 
 _PATIENCE_S = 60.0
 # With the link cut nothing is worth waiting long for.
 _CUT_PATIENCE_S = 0.3
-_STALL_BLOCKS = 200
+_STALL_BLOCKS = 200  # Without a packet of the file.
+_SILENT_BLOCKS = 60  # Without a report from every user.
+_AIR_SPEED = 20.0
 
 
 def loop_for(run: DemoRun, endpoint: str, surface_endpoint: str, **options: Any) -> ClosedLoop:
@@ -44,9 +48,8 @@ def loop_for(run: DemoRun, endpoint: str, surface_endpoint: str, **options: Any)
     )
 
 
-def keep_busy(graph: Any, station: Any) -> Traffic:
-    """Keep the queues of a `station`, which has a `sender` and a port `queue`, full of test traffic."""
-    sender: Sender = station.sender
+def keep_busy(graph: Any, station: Any, sender: Sender) -> Traffic:
+    """Keep the queues of a `sender` full of test traffic, as often as its `station` reports on `queue`."""
     traffic = Traffic(len(sender.users))
     traffic.top_up(sender)
     graph.msg_connect(station, "queue", Tap(lambda _: traffic.top_up(sender)), "in")
@@ -56,23 +59,24 @@ def keep_busy(graph: Any, station: Any) -> Traffic:
 class _Watch:
     """Feeds a flowgraph's `station` with the run's file or test traffic, and notes what its users get."""
 
-    def __init__(self, run: DemoRun, graph: Any, station: Any, on_block: Callable[[int], None]) -> None:
+    def __init__(
+        self, run: DemoRun, graph: Any, station: Any, sender: Sender, on_block: Callable[[int], None]
+    ) -> None:
         self._run, self._graph, self._on_block = run, graph, on_block
-        self._sender: Sender = station.sender
-        self._last_arrival = 0
+        self._sender = sender
+        self._last_arrival = self.last_progress = 0
         self.is_over = threading.Event()
-        self._sink = run.copies or keep_busy(graph, station)
+        self._sink = run.copies or keep_busy(graph, station, sender)
         sources = [file_sender(run.copies.source, k) for k in range(run.scenario.users)] if run.copies else []
         for source in sources:
             graph.msg_connect(source, "data", station, "data")
             graph.msg_connect(station, "queue", source, "queue")
 
-    def listen(self, receivers: list[Any]) -> None:
+    def listen(self, receivers: Any, data_port: str) -> None:
         # One tap for all, so that one thread writes, and a report follows its block's packets.
         tap = Tap(lambda message: (self._on_report if "sinr_db" in message.meta else self._on_data)(message))
-        for receiver in receivers:
-            self._graph.msg_connect(receiver, "data", tap, "in")
-            self._graph.msg_connect(receiver, "report", tap, "in")
+        self._graph.msg_connect(receivers, data_port, tap, "in")
+        self._graph.msg_connect(receivers, "report", tap, "in")
 
     def _on_data(self, message: Message) -> None:
         run, user = self._run, message.integer("user")
@@ -84,18 +88,20 @@ class _Watch:
             self._last_arrival = message.block
 
     def _on_report(self, message: Message) -> None:
-        run, done = self._run, message.block + 1
+        run = self._run
         if self.is_over.is_set():
             return
         run.add_report(message.block, message.meta, message.data)
         if message.block in run.reports:
-            self._on_block(done)
-            is_sent = run.copies and (run.copies.is_complete or done - self._last_arrival > _STALL_BLOCKS)
-            if is_sent or done >= run.blocks > 0:
+            self.last_progress = message.block
+            self._on_block(len(run.reports))
+            is_stalled = message.block - self._last_arrival > _STALL_BLOCKS
+            if (run.copies and (run.copies.is_complete or is_stalled)) or len(run.reports) >= run.blocks > 0:
                 self.is_over.set()
 
-    def finish(self) -> None:
-        self._run.links = self._sender.users
+    def finish(self, states: Mapping[str, int], faults: dict[str, int]) -> None:
+        self._run.links, self._run.faults = self._sender.users, faults
+        self._run.states_sent, self._run.states_acknowledged = states["sent"], states["latched"]
         if isinstance(self._sink, Traffic):
             self._run.wrong_packets = self._sink.wrong
 
@@ -107,36 +113,79 @@ def run_demo(run: DemoRun, on_block: Callable[[int], None], record: str | None =
     """
     with ExitStack() as stack:
         controller = stack.enter_context(ControllerProcess())
-        endpoint, patience_s = controller.endpoint, _PATIENCE_S
+        endpoints = [controller.endpoint, controller.surface_endpoint]
         if run.link_cut:
             dead_end = stack.enter_context(socket.socket())
             dead_end.bind(("127.0.0.1", 0))  # ours, and not listening
-            endpoint = f"tcp://127.0.0.1:{dead_end.getsockname()[1]}"
-            patience_s = _CUT_PATIENCE_S
-        loop = loop_for(run, endpoint, controller.surface_endpoint, patience_s=patience_s)
-        if record is not None:
-            loop.recorder = recorder(run.scenario, run.frame, record)
-            loop.connect(loop.uplink, loop.recorder)
-            loop.msg_connect(loop.publisher, "acks", loop.recorder, "acks")
+            endpoints[0] = f"tcp://127.0.0.1:{dead_end.getsockname()[1]}"
+        if run.radio is None:
+            _run_loop(run, endpoints, on_block, record)
+        else:
+            _run_radios(run, endpoints, on_block)
 
-        def on_weights(message: Message) -> None:
-            run.weights[message.block] = message.data
-            run.weights_of_users[message.block] = message.meta["user_weights"]
 
-        loop.tap(loop.downlink, "truth", lambda message: run.channels.update({message.block: message.data}))
-        loop.tap(loop.precoder, "weights", on_weights)
-        watch = _Watch(run, loop, loop.precoder, on_block)
-        watch.listen([loop.receivers])
-        loop.start()
-        try:
-            if run.copies is None:
-                loop.wait()
-            else:
-                watch.is_over.wait()
-        finally:
-            loop.stop()
-            loop.wait()
-        watch.finish()
-        run.states_sent = loop.publisher.counts["sent"]
-        run.states_acknowledged = loop.publisher.counts["latched"]
-        run.faults = loop.faults()
+def _run_until(graph: Any, wait: Callable[[], Any]) -> None:
+    graph.start()
+    try:
+        wait()
+    finally:
+        graph.stop()
+        graph.wait()
+
+
+def _run_loop(
+    run: DemoRun, endpoints: list[str], on_block: Callable[[int], None], record: str | None
+) -> None:
+    loop = loop_for(run, *endpoints, patience_s=_CUT_PATIENCE_S if run.link_cut else _PATIENCE_S)
+    if record is not None:
+        loop.recorder = recorder(run.scenario, run.frame, record)
+        loop.connect(loop.uplink, loop.recorder)
+        loop.msg_connect(loop.publisher, "acks", loop.recorder, "acks")
+
+    def on_weights(message: Message) -> None:
+        run.weights[message.block] = message.data
+        run.weights_of_users[message.block] = message.meta["user_weights"]
+
+    loop.tap(loop.downlink, "truth", lambda message: run.channels.update({message.block: message.data}))
+    loop.tap(loop.precoder, "weights", on_weights)
+    assert loop.precoder.sender is not None
+    watch = _Watch(run, loop, loop.precoder, loop.precoder.sender, on_block)
+    watch.listen(loop.receivers, "data")
+    _run_until(loop, loop.wait if run.copies is None else watch.is_over.wait)
+    watch.finish(loop.publisher.counts, loop.faults())
+
+
+def _run_radios(run: DemoRun, endpoints: list[str], on_block: Callable[[int], None]) -> None:
+    assert run.radio is not None
+    graph, states = gr.top_block("pixris demo"), {}
+    graph.handle_sigint = False
+    link = standin_link(
+        run.scenario,
+        endpoints[0],
+        endpoints[1],
+        run.radio,
+        seed=run.seed,
+        air={"speed": _AIR_SPEED, "patience_s": _CUT_PATIENCE_S if run.link_cut else _PATIENCE_S},
+        estimator=run.estimator,
+        precoder=run.precoder,
+        fair=run.fair,
+        user_weights=run.user_weights,
+        modulation=run.modulation,
+    )
+    run.frame, scheduler = link.frame, link.base.scheduler
+    watch = _Watch(run, graph, link, scheduler.sender, on_block)
+    watch.listen(link, "received")
+
+    def on_queue(message: Message) -> None:
+        run.weights_of_users[message.block + 1] = message.meta["user_weights"]
+        if message.block > watch.last_progress + _SILENT_BLOCKS:
+            watch.is_over.set()
+
+    graph.msg_connect(link, "queue", Tap(on_queue), "in")
+    graph.msg_connect(link, "state", Tap(lambda message: states.update({message.block: message.data})), "in")
+    graph.msg_connect(link, "status", Tap(lambda message: setattr(run, "status", message.meta["text"])), "in")
+    _run_until(graph, watch.is_over.wait)
+    assert link.base.publisher is not None
+    watch.finish(link.base.publisher.counts, dict(link.faults))
+    run.data_share = scheduler.counts["downlink"] / max(scheduler.counts["symbols"], 1)
+    run.add_truth(states)

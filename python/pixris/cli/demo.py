@@ -26,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--blocks", type=int, metavar="T", help="blocks to run (default: 60; no limit with --gui or --send)")
     add("--gui", action="store_true", help="watch and steer the loop in a window; writes no files")
     add("--send", type=Path, metavar="FILE", help="send this file to every user, and write their copies")
+    add("--radio", type=str.lower, choices=["b210", "x310"], help="run on stand-ins for these radios")
     add("--seed", type=int, default=0, metavar="S", help="places the users and rays (default: 0)")
     add("--out", type=Path, default=Path("pixris-demo"), metavar="DIR", help="default: pixris-demo")
     add_force_option(parser)
@@ -51,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
         check_number("--blocks", args.blocks, 1, 100_000)
     if args.gui and (args.record is not None or args.cut_link or args.send):
         raise InputError("--record, --cut-link and --send do not work with --gui")
+    if args.radio and (args.gui or args.record is not None or args.beamformer != "search"):
+        raise InputError("--gui, --record and --beamformer do not work with --radio")
     try:
         from gnuradio.pixris._demo import run_demo
     except ImportError as error:
@@ -107,6 +110,7 @@ def _plan(args: argparse.Namespace) -> "DemoRun":
         user_weights=parse_weights(args.weights),
         fair=is_default or args.fair,
         modulation=args.modulation,
+        radio=args.radio,
     )
 
 

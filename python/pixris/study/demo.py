@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pixris.beamforming import sinr, user_rates
+from pixris.beamforming import precode, sinr, user_rates
 from pixris.beamforming.fairness import Policy
 from pixris.channel import Drop, channel_of
 from pixris.link import Frame
@@ -38,7 +38,8 @@ class DemoRun:
     `channels` [M, K] are the true ones during the downlink, `weights` [M, K] the precoders used,
     `weights_of_users` [K] what those were told, and `reports` the receivers' metadata.
     `delivered` [K] has the bytes that arrived, and `constellation` each user's last burst, equalised.
-    `blocks` 0 runs until the `copies` are complete.
+    `blocks` 0 runs until the `copies` are complete. With the stand-in profile `radio`, `status` is the base
+    station's last, and `data_share` the downlink's share of the air time.
     """
 
     scenario: Scenario
@@ -53,6 +54,7 @@ class DemoRun:
     fair: bool = False
     modulation: str | None = None
     copies: Copies | None = None
+    radio: str | None = None
     channels: dict[int, np.ndarray] = field(default_factory=dict)
     weights: dict[int, np.ndarray] = field(default_factory=dict)
     weights_of_users: dict[int, np.ndarray] = field(default_factory=dict)
@@ -61,6 +63,8 @@ class DemoRun:
     constellation: list[np.ndarray] = field(default_factory=list)
     links: list[UserLink] = field(default_factory=list)
     wrong_packets: int = 0
+    status: str = ""
+    data_share: float = 0.0
     states_sent: int = 0
     states_acknowledged: int = 0
     faults: dict[str, int] = field(default_factory=dict)
@@ -75,7 +79,15 @@ class DemoRun:
         return (
             f"Simulated {'still ' * scenario.still}room: {scenario.rows}x{scenario.columns} surface, "
             f"{antennas} antenna{'s' * (antennas > 1)}, {users} user{'s' * (users > 1)}"
-        )
+        ) + (f", on stand-in {self.radio.upper()} radios" if self.radio else "")
+
+    def add_truth(self, states: dict[int, np.ndarray]) -> None:
+        """For radios, which give only each block's state: its true channel, and a precoder that knows it."""
+        drop = Drop(self.scenario, self.seed)
+        for block in sorted(states.keys() & self.reports.keys()):
+            # With the link cut, the surface stays as it started.
+            channel = self.channels[block] = drop.channel(block).of(states[block] * (not self.link_cut))
+            self.weights[block] = precode(channel, 1.0, self.precoder, self.weights_of_users.get(block))
 
     def add_report(self, block: int, meta: dict[str, Any], symbols: np.ndarray) -> None:
         """Take some users' `report`. A block enters `reports` once all users have spoken of it."""
@@ -96,7 +108,9 @@ def summarise(run: DemoRun) -> dict[str, Any]:
     """The content of summary.json, over the blocks that were delivered."""
     blocks = sorted(run.reports.keys() & run.channels.keys() & run.weights.keys())
     if not blocks:
-        raise OSError(f"no block was delivered; faults: {run.faults}")
+        raise OSError(
+            f"no block was delivered; {run.status + '; ' if run.status else ''}faults: {run.faults}"
+        )
     channels = np.stack([run.channels[block] for block in blocks]).astype(complex)
     computed = sinr(channels, np.stack([run.weights[block] for block in blocks]))
     measured = 10 ** (_column(run, blocks, "sinr_db") / 10)
@@ -122,6 +136,7 @@ def summarise(run: DemoRun) -> dict[str, Any]:
         "link_cut": run.link_cut,
         "states_sent": run.states_sent,
         "states_acknowledged": run.states_acknowledged,
+        "radio": run.radio and {"profile": run.radio, "status": run.status, "data_share": run.data_share},
         "goodput": _goodput(run, blocks),
         "sent": run.copies and _sent(run.copies),
         "sum_rate": {name: float(np.mean(values)) for name, values in rates.items()},
@@ -173,7 +188,7 @@ def _goodput(run: DemoRun, blocks: list[int]) -> dict[str, Any]:
 def _fixed_goodput(run: DemoRun, count: int) -> np.ndarray:
     """Bit/s [K] of the same link, without a flowgraph, while the surface holds one random state."""
     scenario, drop = run.scenario, Drop(run.scenario, run.seed)
-    state = np.random.default_rng([run.seed, 6]).integers(scenario.state_count, size=scenario.element_count)
+    state = np.random.default_rng([run.seed, 7]).integers(scenario.state_count, size=scenario.element_count)
     sender = Sender(scenario.users, run.precoder, run.fair, run.user_weights, run.modulation, run.seed)
     channels = (drop.channel(block).of(state) for block in range(count))
     return simulate_link(channels, run.frame, sender, run.seed).goodput * run.frame.symbol_rate
@@ -192,11 +207,11 @@ def _baselines(run: DemoRun, blocks: list[int]) -> dict[str, np.ndarray]:
     """Rates [T, K]. Best Sounding gets the run's states with noise of its own, so it needs no link."""
     scenario, drop = run.scenario, Drop(run.scenario, run.seed)
     policies = {name: run.new_policy() for name in BASELINES}
-    rows = []
+    frame, rows = demo_frame(scenario) if run.radio else run.frame, []
     for block in blocks:
         table, rng = drop.table(block), np.random.default_rng([run.seed, block, 4])
-        states = sounding_states(run.seed, block, run.frame.soundings, *table.shape[:2])
+        states = sounding_states(run.seed, block, frame.soundings, *table.shape[:2])
         noise = complex_noise(rng, (len(states), scenario.antenna_count, scenario.users))
-        y = channel_of(table, states) + noise / np.sqrt(run.frame.pilot_repeats)
+        y = channel_of(table, states) + noise / np.sqrt(frame.pilot_repeats)
         rows.append(baseline_rates(table, y, states, rng, policies))
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -40,7 +40,8 @@ def show_demo(run: DemoRun) -> int:
         loop.msg_connect(loop.receivers, "report", view, "report")
         loop.msg_connect(loop.publisher, "acks", view, "acks")
         loop.msg_connect(loop.precoder, "queue", view, "queue")
-        keep_busy(loop, loop.precoder)
+        assert loop.precoder.sender is not None
+        keep_busy(loop, loop.precoder, loop.precoder.sender)
         window = DemoWindow(run, loop, view.widget())
         window.show()
         loop.start()
