@@ -16,9 +16,9 @@ from gnuradio import gr, pixris
 from gnuradio.pixris._closed_loop import Tap
 from gnuradio.pixris._demo import keep_busy
 from matplotlib.figure import Figure
-from pixris.station.board import Board
 
 from pixris.link.layout import STEPPED_SLOT_S, announceable_settle
+from pixris.station.board import Board
 
 SURFACES = {"search": "Searched", "sounded": "Best sounded", "fixed": "Fixed"}
 

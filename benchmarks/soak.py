@@ -24,7 +24,9 @@ from pixris.packets import Receiver
 from pixris.scenario import Scenario
 from pixris.study.goodput import Traffic
 
-SCENARIO = Scenario(users=2, antennas=(2, 1), rows=2, columns=4, element_source="phase:4", snr_db=15)
+SCENARIO = Scenario(
+    users=2, antennas=(2, 1), rows=2, columns=4, element_source="phase:4", snr_db=15, still=True
+)
 FRAME = Frame(users=2, soundings=4, gap=4, confirmation_repeats=2, turnaround=4, downlink=512)
 PATIENCE_S = 3.0
 OUTAGE_BLOCKS = 5

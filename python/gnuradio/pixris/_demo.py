@@ -1,5 +1,6 @@
 """Running the demo's flowgraph to its end and recording each block."""
 
+import logging
 import socket
 import threading
 from collections.abc import Callable, Mapping
@@ -25,6 +26,7 @@ _PATIENCE_S = 60.0
 _CUT_PATIENCE_S = 0.3
 _STALL_BLOCKS = 200  # Without a packet of the file.
 _SILENT_BLOCKS = 60  # Without a report from every user.
+_JOINING_BLOCKS, _FIXED_BLOCKS = 16, 20
 _AIR_SPEED = 20.0
 
 
@@ -64,7 +66,7 @@ class _Watch:
     ) -> None:
         self._run, self._graph, self._on_block = run, graph, on_block
         self._sender = sender
-        self._last_arrival = self.last_progress = 0
+        self._last_arrival = self.last_progress = self.first_block = 0
         self.is_over = threading.Event()
         self._sink = run.copies or keep_busy(graph, station, sender)
         sources = [file_sender(run.copies.source, k) for k in range(run.scenario.users)] if run.copies else []
@@ -89,7 +91,7 @@ class _Watch:
 
     def _on_report(self, message: Message) -> None:
         run = self._run
-        if self.is_over.is_set():
+        if self.is_over.is_set() or message.block < self.first_block:
             return
         run.add_report(message.block, message.meta, message.data)
         if message.block in run.reports:
@@ -121,7 +123,16 @@ def run_demo(run: DemoRun, on_block: Callable[[int], None], record: str | None =
         if run.radio is None:
             _run_loop(run, endpoints, on_block, record)
         else:
-            _run_radios(run, endpoints, on_block)
+            # The stand-ins overflow on purpose, and the summary lists every fault.
+            log = logging.getLogger("gnuradio.pixris")
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.ERROR)
+            _run_radios(run, endpoints, on_block, "search")
+            if run.reports:
+                run.fixed = run.again(min(len(run.reports), _FIXED_BLOCKS))
+                # A controller of its own, since the stand-in reads block numbers from the surface's log.
+                other = stack.enter_context(ControllerProcess())
+                _run_radios(run.fixed, [other.endpoint, other.surface_endpoint], lambda _: None, "fixed")
 
 
 def _run_until(graph: Any, wait: Callable[[], Any]) -> None:
@@ -155,7 +166,7 @@ def _run_loop(
     watch.finish(loop.publisher.counts, loop.faults())
 
 
-def _run_radios(run: DemoRun, endpoints: list[str], on_block: Callable[[int], None]) -> None:
+def _run_radios(run: DemoRun, endpoints: list[str], on_block: Callable[[int], None], surface: str) -> None:
     assert run.radio is not None
     graph, states = gr.top_block("pixris demo"), {}
     graph.handle_sigint = False
@@ -166,6 +177,7 @@ def _run_radios(run: DemoRun, endpoints: list[str], on_block: Callable[[int], No
         run.radio,
         seed=run.seed,
         air={"speed": _AIR_SPEED, "patience_s": _CUT_PATIENCE_S if run.link_cut else _PATIENCE_S},
+        surface=surface,
         estimator=run.estimator,
         precoder=run.precoder,
         fair=run.fair,
@@ -175,9 +187,13 @@ def _run_radios(run: DemoRun, endpoints: list[str], on_block: Callable[[int], No
     run.frame, scheduler = link.frame, link.base.scheduler
     watch = _Watch(run, graph, link, scheduler.sender, on_block)
     watch.listen(link, "received")
+    # The run's blocks count from when the users have joined. Its air time counts from the start.
+    watch.first_block = _JOINING_BLOCKS
 
     def on_queue(message: Message) -> None:
         run.weights_of_users[message.block + 1] = message.meta["user_weights"]
+        if message.meta["present"].all():
+            watch.first_block = min(watch.first_block, message.block)
         if message.block > watch.last_progress + _SILENT_BLOCKS:
             watch.is_over.set()
 

@@ -39,7 +39,8 @@ class DemoRun:
     `weights_of_users` [K] what those were told, and `reports` the receivers' metadata.
     `delivered` [K] has the bytes that arrived, and `constellation` each user's last burst, equalised.
     `blocks` 0 runs until the `copies` are complete. With the stand-in profile `radio`, `status` is the base
-    station's last, and `data_share` the downlink's share of the air time.
+    station's last, and `data_share` the downlink's share of the air time; `fixed` is a short run of the same
+    radios on a fixed surface.
     """
 
     scenario: Scenario
@@ -65,6 +66,7 @@ class DemoRun:
     wrong_packets: int = 0
     status: str = ""
     data_share: float = 0.0
+    fixed: "DemoRun | None" = None
     states_sent: int = 0
     states_acknowledged: int = 0
     faults: dict[str, int] = field(default_factory=dict)
@@ -73,6 +75,13 @@ class DemoRun:
         self.new_policy()  # Refuses a bad precoder or bad weights before anything starts.
         self.constellation = [np.empty(0, complex)] * self.scenario.users
         self._partial: dict[int, dict[int, list[Any]]] = {}
+
+    def again(self, blocks: int) -> "DemoRun":
+        """A new run of the same link, with test traffic."""
+        kept = {
+            name: getattr(self, name) for name in ("precoder", "user_weights", "fair", "modulation", "radio")
+        }
+        return DemoRun(self.scenario, self.frame, blocks, self.seed, self.estimator, self.beamformer, **kept)
 
     def describe(self) -> str:
         scenario, antennas, users = self.scenario, self.scenario.antenna_count, self.scenario.users
@@ -177,7 +186,7 @@ def _goodput(run: DemoRun, blocks: list[int]) -> dict[str, Any]:
     return {
         "air_time_s": count * air_time_s(run.frame),
         "optimised": (8 * delivered / (spans * air_time_s(run.frame))).tolist(),
-        "fixed": _fixed_goodput(run, min(count, _MOST_FIXED_BLOCKS)).tolist(),
+        "fixed": _fixed_goodput(run, count).tolist(),
         "delivered_bytes": delivered.tolist(),
         "mode": [str(MODES[np.bincount(used).argmax()]) if len(used) else None for used in modes],
         **{name: [link.counts[name] for link in run.links] for name in ("segments", "retries", "given_up")},
@@ -186,11 +195,17 @@ def _goodput(run: DemoRun, blocks: list[int]) -> dict[str, Any]:
 
 
 def _fixed_goodput(run: DemoRun, count: int) -> np.ndarray:
-    """Bit/s [K] of the same link, without a flowgraph, while the surface holds one random state."""
+    """Bit/s [K] of the same link over `count` blocks, while the surface holds one random state."""
+    if run.fixed is not None:
+        # Once the users have joined nothing changes, so the short run's second half stands for the rest.
+        last, nothing = max(run.fixed.reports, default=0), np.zeros(run.scenario.users)
+        sizes = np.array([run.fixed.delivered.get(block, nothing) for block in range(last + 1)])
+        total = sizes[:count].sum(axis=0) + max(count - len(sizes), 0) * sizes[last // 2 :].mean(axis=0)
+        return 8 * total / (count * air_time_s(run.frame))
     scenario, drop = run.scenario, Drop(run.scenario, run.seed)
     state = np.random.default_rng([run.seed, 7]).integers(scenario.state_count, size=scenario.element_count)
     sender = Sender(scenario.users, run.precoder, run.fair, run.user_weights, run.modulation, run.seed)
-    channels = (drop.channel(block).of(state) for block in range(count))
+    channels = (drop.channel(block).of(state) for block in range(min(count, _MOST_FIXED_BLOCKS)))
     return simulate_link(channels, run.frame, sender, run.seed).goodput * run.frame.symbol_rate
 
 

@@ -25,7 +25,6 @@ def summary_table(summary: dict[str, Any]) -> str:
     lines.append(f"States acknowledged: {summary['states_acknowledged']} of {summary['states_sent']}")
     if radio := summary["radio"]:
         lines.append(f"Data took {radio['data_share']:.0%} of the air time. Last status: {radio['status']}")
-        lines.append("The radios are stand-ins, and the fixed surface was simulated without them.")
     if summary["faults"]:
         lines.append("Faults: " + ", ".join(f"{kind} {count}" for kind, count in summary["faults"].items()))
     if sent := summary["sent"]:
