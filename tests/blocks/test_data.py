@@ -1,8 +1,26 @@
+import shutil
+import socket
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from flowgraphs import SHORT, SMALL, blocks, collect, gr, pixris, pmt, post, running, tag, wait_until
+from flowgraphs import (
+    ROOT,
+    SHORT,
+    SMALL,
+    blocks,
+    collect,
+    gr,
+    grc_python,
+    pixris,
+    pmt,
+    post,
+    running,
+    tag,
+    wait_until,
+)
 from gnuradio import pdu
 from gnuradio.pixris._closed_loop import ClosedLoop
 
@@ -100,3 +118,28 @@ def test_one_user_needs_no_frame_when_tags_give_the_lengths():
     source.set_data(np.concatenate([np.ones(5), *(sender.burst(n, sinr)[3] for n in lengths)]).tolist(), tags)
     graph.run(100)
     assert of_user(got, 3) == [content] and receiver.faults["bad_tag"] == 1
+
+
+def test_the_udp_example_carries_datagrams(tmp_path, monkeypatch):
+    grc_python(
+        [shutil.which("grcc"), "-o", tmp_path, ROOT / "examples" / "udp_link.grc"], tmp_path, monkeypatch
+    )
+    datagrams = [b"a", bytes(1500), b"the last"]
+    with socket.socket(type=socket.SOCK_DGRAM) as ours:
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind(("127.0.0.1", 0))
+            ours.bind(("127.0.0.1", 0))
+            station = probe.getsockname()
+        ours.settimeout(120)
+        ports = ["--port-in", str(station[1]), "--port-out", str(ours.getsockname()[1])]
+        command = [sys.executable, "-u", tmp_path / "udp_link.py", *ports]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as program:
+            try:
+                assert any("status" in line for line in program.stdout)
+                for datagram in datagrams:
+                    ours.sendto(datagram, station)
+                assert [ours.recv(2000) for _ in datagrams] == datagrams
+                program.communicate("\n", timeout=60)
+            finally:
+                program.kill()
+    assert program.returncode == 0

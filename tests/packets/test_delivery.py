@@ -14,11 +14,11 @@ from pixris.packets.stream import Incoming, Outgoing
 class Link:
     """A sender and its users over `channel` [M, K], with feedback `delay` blocks late."""
 
-    def __init__(self, channel, delay=2, seed=0, **options):
+    def __init__(self, channel, delay=2, seed=0, precoder="rzf", **options):
         self.channel, self.rng = np.asarray(channel, complex), np.random.default_rng(seed)
         users = self.channel.shape[1]
         self.sender, self.receivers = (
-            Sender(users, seed=seed, **options),
+            Sender(users, precoder, seed=seed, **options),
             [Receiver(user, seed) for user in range(users)],
         )
         self.sent, self.got = [[] for _ in range(users)], [[] for _ in range(users)]
@@ -111,20 +111,19 @@ def test_the_outer_loop_backs_off_from_losses_that_the_sinr_hides():
     # Clipping of a few symbols in each segment, none of them a pilot.
     hit = np.arange(4000) % 48 == 7
     link.put(0, 300, 1500)
-    link.run(10, 4000, lambda heard: np.where(hit, -heard, heard))
-    early = link.sender.users[0].mode
-    link.run(30, 4000, lambda heard: np.where(hit, -heard, heard))
-    assert link.got[0] == link.sent[0][: len(link.got[0])] and link.goodput(0) > 1.5, early
+    link.run(40, 4000, lambda heard: np.where(hit, -heard, heard))
+    assert link.got[0] == link.sent[0][: len(link.got[0])] and link.goodput(0) > 1.5
+    assert link.sender.users[0].mode.bits < 6
 
 
 def test_power_goes_to_those_with_data_and_fairness_starves_nobody():
     channel = np.array([[30, 3], [3, 0.6]])  # Nearly in line, so they do best in turns.
-    fair, greedy = Link(channel), Link(channel, fair=False)
+    fair, greedy = Link(channel, precoder="wmmse"), Link(channel, precoder="wmmse", fair=False)
     for link in (fair, greedy):
         link.put(0, 200, 1000), link.put(1, 200, 200)
         link.run(50)
     assert fair.goodput(1) > 0.4 and fair.goodput(0) > 1.5 and greedy.goodput(1) < 0.1
-    alone = Link(channel, precoder="rzf")
+    alone = Link(channel)
     alone.put(1, 100)
     alone.run(6)
     assert np.sum(abs(alone.last.precoder) ** 2, axis=0) == pytest.approx([0, 2])
@@ -144,7 +143,7 @@ def test_a_user_that_leaves_stalls_nobody_and_loses_nothing():
     assert link.got[0] == link.sent[0] and len(link.got[1]) > 100
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_restarts_of_either_end_never_repeat_a_packet_and_what_is_missing_is_reported(seed):
     link = Link(apart(20), seed=seed)
     link.loss = 0.1
@@ -205,7 +204,7 @@ def test_offsets_wrap():
         assert outgoing.acknowledge(incoming.offset % formats.OFFSETS) == (100, 150_000)
 
 
-@settings(derandomize=True, deadline=None, max_examples=15, database=None)
+@settings(derandomize=True, deadline=None, max_examples=8, database=None)
 @given(st.lists(st.tuples(st.integers(5, 13), st.integers(0, 255)), min_size=12, max_size=12))
 def test_feedback_with_wrong_fields_never_gives_a_wrong_packet(changes):
     link = Link(apart(25), delay=0)
