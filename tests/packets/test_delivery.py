@@ -116,6 +116,15 @@ def test_the_outer_loop_backs_off_from_losses_that_the_sinr_hides():
     assert link.sender.users[0].mode.bits < 6
 
 
+def test_a_weak_user_is_served_again_after_a_spell_of_losses():
+    link = Link(apart(4))
+    link.put(0, 300, 100)
+    link.run(3, 1000)
+    link.sender.users[0]._adaptation.margin_db = 8
+    link.run(40, 1000)
+    assert len(link.got[0]) > 5
+
+
 def test_power_goes_to_those_with_data_and_fairness_starves_nobody():
     channel = np.array([[30, 3], [3, 0.6]])  # Nearly in line, so they do best in turns.
     fair, greedy = Link(channel, precoder="wmmse"), Link(channel, precoder="wmmse", fair=False)

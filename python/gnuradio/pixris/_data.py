@@ -12,8 +12,7 @@ from pixris.packets import MODES, Receiver, Refused, Sender
 from ._block import Block
 from ._native import view
 
-# The queues bound what is kept, so a waiting packet is skipped only past any queue's size.
-_MOST_WAITING = 2**22
+_MOST_WAITING = 2**18
 _USER, _MARK, _SYSTEM = map(pmt.intern, ("user", "mark", "system"))
 _COUNTS = ("delivered", "delivered_bytes", "segments", "retries", "given_up")
 
@@ -39,6 +38,10 @@ class SendingPorts:
         self._block, self.sender, self._default_user = block, sender, default_user
         self._marks = [0] * len(sender.users)
         block.message_port_register_out(pmt.intern("queue"))
+        self.listen(block)
+
+    def listen(self, block: Block) -> None:
+        """Take packets from this block's port `data`."""
         block._listen_raw("data", self._on_data, _MOST_WAITING)
 
         def ignore_done(message: Any) -> None:
@@ -80,6 +83,14 @@ class SendingPorts:
             refused=self.sender.refused.total(),
             **{name: [float(link.counts[name]) for link in links] for name in _COUNTS},
         )
+
+
+class PacketInput(Block):
+    """An input for `ports` with a thread of its own, so that a flood of packets cannot hold up the bursts."""
+
+    def __init__(self, ports: SendingPorts) -> None:
+        super().__init__("packet_input")
+        ports.listen(self)
 
 
 class ReceivingPorts:

@@ -14,7 +14,7 @@ _UNSERVED_DB = -10.0
 # Segment loss falls as a normal tail, through one half this far below a mode's SINR.
 _HALF_LOSS_DB = np.array([mode.sinr_db for mode in MODES]) - 0.8
 _WIDTH_DB = 0.75
-_MARGIN_STEP_DB, _MARGIN_LEAK, _MARGIN_RANGE_DB = 1.5, 0.03, (-0.5, 8.0)
+_MARGIN_STEP_DB, _MARGIN_LEAK, _MARGIN_RANGE_DB = 1.5, 0.04, (-0.5, 8.0)
 
 
 class Adaptation:
@@ -31,13 +31,15 @@ class Adaptation:
 
     def report(self, expected_db: float | None, reported_db: float) -> None:
         """Take the SINR that a burst was heard with."""
+        # Also without data, or a margin that stops the data would stay for ever.
+        self.margin_db *= 1 - _MARGIN_LEAK
         if expected_db is None or expected_db > _UNSERVED_DB:
             self._pairs.appendleft((expected_db or 0.0, reported_db))
 
     def outcome(self, mode: int, reported_db: float, share_passed: float) -> None:
         """Take the share of a burst's segments that passed."""
         surprise = self._chances(np.array(reported_db))[mode] - share_passed
-        margin_db = (1 - _MARGIN_LEAK) * self.margin_db + _MARGIN_STEP_DB * surprise
+        margin_db = self.margin_db + _MARGIN_STEP_DB * surprise
         self.margin_db = float(np.clip(margin_db, *_MARGIN_RANGE_DB))
 
     def chances(self, expected_db: float | None) -> np.ndarray:
