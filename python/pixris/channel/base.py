@@ -6,6 +6,8 @@ import numpy as np
 
 from pixris.errors import InputError
 
+_CHUNK_ENTRIES = 2**20
+
 
 class Channel(ABC):
     """The channel [M, K] between the base station and the users, as a function of the surface's state."""
@@ -39,7 +41,13 @@ class TableChannel(Channel):
     def of(self, states: np.ndarray) -> np.ndarray:
         states = np.asarray(states)
         check_states(states, *self._table.shape[:2])
-        return self._table[np.arange(len(self._table)), states].sum(axis=-3)
+        elements, _, *links = self._table.shape
+        rows = max(1, _CHUNK_ENTRIES // max(self._table[:, 0].size, 1))
+        if states.size <= rows * elements:
+            return self._table[np.arange(elements), states].sum(axis=-3)
+        flat = states.reshape(-1, elements)
+        parts = [self.of(flat[start : start + rows]) for start in range(0, len(flat), rows)]
+        return np.concatenate(parts).reshape(*states.shape[:-1], *links)
 
     @property
     def table(self) -> np.ndarray:

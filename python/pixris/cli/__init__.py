@@ -42,6 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = f"this needs {error.name}, which is not installed; `pixris doctor` lists what is missing"
         print(f"pixris {words[0]}: {message}", file=sys.stderr)
         return 1
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        print(f"pixris {words[0]}: out of memory{detail}; use a smaller scenario or input", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print(f"pixris {words[0]}: interrupted", file=sys.stderr)
         return 130

@@ -57,22 +57,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pixris.study.engine import check_cases
+    from pixris.study.engine import MAX_WORKERS, check_cases
     from pixris.study.report import write_report
     from pixris.study.store import Store
 
     if args.workers is not None:
-        check_number("--workers", args.workers, 1, 1024)
+        check_number("--workers", args.workers, 1, MAX_WORKERS)
     plan = _stored_plan(args) if args.resume or args.report_only else _new_plan(args)
     if args.report_only:
         store = Store(args.out)
     else:
         if plan.needs_torch and not _has_torch(args):
             raise InputError("the scheme `paper` needs PyTorch: install gr-pixris[torch]")
-        check_cases(plan)
+        fitting = check_cases(plan, is_local=not args.scheduler)
+        if min(args.workers or 1, plan.drops * len(plan.cases)) > fitting:
+            raise InputError(f"memory is left for {fitting} of the {args.workers} workers; reduce --workers")
         check_output(args.out / "study.json", STUDY, args.scenario or (), args.force)
         store = Store.begin(args.out, plan, args.force)
-        _run(store, args)
+        _run(store, args, fitting)
     print(write_report(store))
     return 0
 
@@ -116,11 +118,11 @@ def _new_plan(args: argparse.Namespace) -> "Plan":
     return replace(plan, **changes)
 
 
-def _run(store: "Store", args: argparse.Namespace) -> None:
+def _run(store: "Store", args: argparse.Namespace, fitting: int) -> None:
     from pixris.study.engine import run_study
     from pixris.study.workers import core_count
 
-    plan, workers = store.plan, args.workers or core_count()
+    plan, workers = store.plan, args.workers or min(core_count(), fitting)
     total = plan.drops * len(plan.cases)
     done = total - len(store.missing())
     place = args.scheduler or f"{workers} local worker{'s' * (workers > 1)}"

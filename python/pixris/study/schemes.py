@@ -18,6 +18,7 @@ class Scheme(NamedTuple):
     label: str
     channels: Callable[[Trial], np.ndarray]
     needs_torch: bool = False
+    estimator: str = ""
 
 
 def _searched(estimator: str, trial: Trial) -> np.ndarray:
@@ -48,14 +49,14 @@ def _phased_at_random(trial: Trial) -> np.ndarray:
 
 
 SCHEMES = {
-    "default": Scheme("Our default", partial(_searched, "bayes")),
-    "paper": Scheme("Paper's method", _paper, needs_torch=True),
+    "default": Scheme("Our default", partial(_searched, "bayes"), estimator="bayes"),
+    "paper": Scheme("Paper's method", _paper, needs_torch=True, estimator="paper"),
     "random": Scheme("Random", lambda trial: trial.amplitude * trial.room.random_channels),
     "best_sounding": Scheme("Best Sounding", _best_sounded),
     "group_opt": Scheme("Group-Opt", partial(_on_truths, group_opt)),
     "phased_array": Scheme("Phased Array", partial(_phased, rate_phases)),
     # These take the others apart, to show where a difference comes from.
-    "paper_search": Scheme("Paper's estimator, our search", partial(_searched, "paper")),
+    "paper_search": Scheme("Paper's estimator, our search", partial(_searched, "paper"), estimator="paper"),
     "true_search": Scheme("True channel, our search", partial(_on_truths, optimize_states)),
     "phased_gain": Scheme("Phased array, most gain", partial(_phased, gain_phases)),
     "phased_random": Scheme("Phased array, random", _phased_at_random),

@@ -1,0 +1,39 @@
+"""Refusing a capture that `solve` cannot hold or finish."""
+
+from collections.abc import Sequence
+
+from pixris.errors import InputError
+from pixris.estimation import Soundings
+from pixris.estimation.footprint import PROGRAM, TORCH, Sizes, loop_needs
+from pixris.memory import Need, Size, check_memory
+from pixris.scenario import Scenario
+
+MAX_BLOCK_SOUNDINGS = 8192
+
+
+def check_solve_memory(
+    scenario: Scenario,
+    blocks: Sequence[Soundings],
+    estimator: str,
+    beamformer: str,
+    first: int,
+    predicted: int,
+) -> None:
+    """The `blocks` from number `first` on are solved, each with `predicted` states to predict."""
+    longest = max(len(block.y) for block in blocks)
+    if len(blocks) > 1 and longest > MAX_BLOCK_SOUNDINGS:
+        raise InputError(
+            f"a block has {longest:,} soundings, over the limit of {MAX_BLOCK_SOUNDINGS:,}; "
+            "use shorter blocks, or one sweep without blocks"
+        )
+    sizes, solved = Sizes.of(scenario), Size("the blocks to solve", len(blocks) - first, 40)
+    history, soundings = Size("--history", max(first, 1), 20), Size("a block's soundings", longest, 16)
+    needs = [
+        PROGRAM,
+        *[TORCH] * (beamformer == "paper"),
+        *loop_needs(scenario, estimator, history, soundings),
+    ]
+    wanted = Size("the states to predict", predicted, 100)
+    check_memory(
+        [*needs, Need.of(8, solved, *sizes), Need.of(8, solved, wanted, sizes.antennas, sizes.users)]
+    )
