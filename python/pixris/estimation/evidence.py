@@ -36,14 +36,17 @@ class Evidence:
         at_random = len(self._free) * (1 - 1 / ties.is_used.sum())
         self.rows_are_alike = len(changed) > 0 and bool(np.median(changed) < ALIKE_SHARE * at_random)
 
-        self._origin, self._span, self.is_narrow = self._phasors[distinct[0]], None, False
-        # Many patterns that are not alike need not all be looked at.
-        steps = distinct[1 :: 1 if self.rows_are_alike else -(-len(distinct) // (4 * len(self._free) + 64))]
-        if 0 < steps.size <= _MOST_FOR_SPAN:
-            _, strengths, axes = np.linalg.svd(self._phasors[steps] - self._origin, full_matrices=False)
-            span = axes[strengths > 1e-6 * strengths[0]]
-            self.is_narrow = len(span) < NARROW_SHARE * min(steps.shape) - 1
-            self._span = span if self.is_narrow or self.rows_are_alike else None
+        # Of many patterns that are not alike, a sample spans as much as all do.
+        most = None if self.rows_are_alike else 2 * len(self._free) + 64
+        others = np.random.default_rng(0).permutation(np.arange(1, len(distinct)))[:most]
+        self._origin, self.is_narrow = self._phasors[distinct[0]], False
+        self._span: np.ndarray | None = None
+        if 0 < len(others) * len(self._free) <= _MOST_FOR_SPAN:
+            steps = self._phasors[distinct[others]] - self._origin
+            rank = _rank(steps)
+            self.is_narrow = rank < NARROW_SHARE * min(steps.shape) - 1
+            if (self.is_narrow or self.rows_are_alike) and rank < len(self._free):
+                self._span = np.linalg.svd(steps, full_matrices=False)[2][:rank]
 
     @property
     def is_free(self) -> bool:
@@ -94,3 +97,9 @@ class Evidence:
                 f"{beyond} of the {len(wanted)} states to predict lie beyond what the log can show"
             )
         return sentences
+
+
+def _rank(matrix: np.ndarray) -> int:
+    wide = matrix if len(matrix) < matrix.shape[1] else matrix.T
+    strengths = np.linalg.eigvalsh(wide @ wide.conj().T)
+    return int(np.sum(strengths > 1e-11 * strengths[-1]))

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pixris.beamforming import BEAMFORMERS, optimize_states, user_rates
 from pixris.beamforming.fairness import Policy
+from pixris.channel import channel_of
 from pixris.errors import InputError
-from pixris.estimation import DEFAULT_ESTIMATOR, Soundings
+from pixris.estimation import DEFAULT_ESTIMATOR, Estimate, Soundings
 from pixris.estimation.evidence import Evidence
+from pixris.estimation.leftover import with_leftover
 from pixris.estimation.ties import Ties
 from pixris.estimation.tracker import FIRST_HISTORY, MAX_HISTORY
 from pixris.loop import Loop
@@ -97,7 +99,11 @@ class Solver:
                 ties.add(block.states)
             elif len(block.states):
                 ties = Ties(block.states, self._scenario.state_count)
-            yield None if ties is None or index < self.first else self._keep(index, self._best_state(ties))
+            if ties is None or index < self.first:
+                yield None
+            else:
+                estimate = self.loop.estimate()
+                yield self._keep(index, estimate, self._best_state(estimate, ties))
         self.unseen_error = self.loop.report().unseen_error
         self.caveats = ties.describe(self._scenario.columns) if ties else []
 
@@ -110,51 +116,68 @@ class Solver:
         if len(sweep.y) >= MIN_TO_HOLD_OUT:
             self.unseen_error = self._held_out_error(sweep, next(evidence.folds(np.random.default_rng(0))))
         yield None
-        self.loop.tell(sweep.states, sweep.y, sweep.noise_power)
-        state = self._best_state(evidence.ties)
+        estimate = self._fit_sweep(self.loop, sweep)
+        state = self._best_state(estimate, evidence.ties)
         if not evidence.is_free:
-            sounded = sweep.states[self._worth(sweep.y).argmax()]
-            fitted, known = self._worth(self.loop.predict(np.stack([state, sounded])))
-            if fitted < known or not evidence.covers(state[None])[0]:
+            sounded = sweep.states[self._worth(sweep.y, estimate).argmax()]
+            if not (evidence.covers(state[None])[0] and self._beats(state, sounded, estimate, evidence)):
                 state = sounded
                 self.caveats.append(
                     "the sweep supports no state above the best one sounded, so that is given"
                 )
-        yield self._keep(0, state)
+        yield self._keep(0, estimate, state)
+
+    def _fit_sweep(self, loop: Loop, sweep: Soundings) -> Estimate:
+        loop.tell(sweep.states, sweep.y, sweep.noise_power)
+        estimate = loop.estimate()
+        if self._method.estimator == "paper" or estimate.coupled is not None:
+            return estimate
+        if self.evidence is not None and self.evidence.rows_are_alike:
+            # The channel then moves slowly from row to row, which the loop may take for a drifting phase.
+            blank = replace(estimate, table=np.zeros_like(estimate.table))
+            if (plain := with_leftover(blank, sweep)) is not blank:
+                return plain
+        return with_leftover(estimate, sweep)
 
     def _held_out_error(self, sweep: Soundings, held: np.ndarray) -> float | None:
-        """Σ |y − ŷ|² over the `held` soundings, against the same sum for the mean of the other soundings."""
-        loop = self._new_loop()
-        loop.tell(sweep.states[~held], sweep.y[~held], sweep.noise_power)
-        y = sweep.y[held].astype(complex)
-        spread = np.sum(np.abs(y - sweep.y[~held].mean(axis=0)) ** 2)
-        return float(np.sum(np.abs(y - loop.predict(sweep.states[held])) ** 2) / spread) if spread else None
+        """Σ |y − ŷ|² over the `held` soundings, over the power by which they vary."""
+        kept = Soundings(sweep.y[~held], sweep.states[~held], sweep.noise_power)
+        y, predicted = sweep.y[held], _predict(self._fit_sweep(self._new_loop(), kept), sweep.states[held])
+        spread = np.sum(np.abs(y - y.mean(axis=0, dtype=complex)) ** 2) * len(y) / max(len(y) - 1, 1)
+        return float(np.sum(np.abs(y - predicted) ** 2) / spread) if spread else None
 
-    def _best_state(self, ties: Ties) -> np.ndarray:
-        policy, method = self._method.policy, self._method.beamformer
-        if not ties.binds:
-            return self.loop.best_state(precoder=policy.precoder, weights=policy.weights, method=method)
-        estimate = self.loop.estimate()
-        options = optimize_states(
-            ties.reduce(estimate.table),
+    def _best_state(self, estimate: Estimate, ties: Ties) -> np.ndarray:
+        chosen = optimize_states(
+            ties.reduce(estimate.table) if ties.binds else estimate.channel,
             estimate.noise_power,
-            method=method,
-            precoder=policy.precoder,
-            weights=policy.weights,
+            method=self._method.beamformer,
+            precoder=self._method.policy.precoder,
+            weights=self._method.policy.weights,
             error_power=estimate.error_power,
         )
-        return ties.expand(options)
+        return ties.expand(chosen) if ties.binds else chosen
 
-    def _worth(self, channels: np.ndarray) -> np.ndarray:
+    def _beats(self, state: np.ndarray, sounded: np.ndarray, estimate: Estimate, evidence: Evidence) -> bool:
+        """Whether `state` is predicted to be no worse. After rows that are alike, by a margin."""
+        channels = channel_of(estimate.channel, np.stack([state, sounded])).astype(complex)
+        if evidence.rows_are_alike:
+            # Two standard deviations of the error in the elements that differ.
+            doubt = 2 * np.sqrt(2 * np.mean(state != sounded) * estimate.error_power)
+            size = np.linalg.norm(channels[0], axis=0)
+            channels[0] *= np.maximum(1 - doubt / np.maximum(size, 1e-300), 0)
+        fitted, known = self._worth(channels, estimate)
+        return bool(fitted >= known)
+
+    def _worth(self, channels: np.ndarray, estimate: Estimate) -> np.ndarray:
         """The weighted sum rate [P] of `channels` [P, M, K]."""
-        policy, noise_power = self._method.policy, self.loop.estimate().noise_power
-        rates = user_rates(channels, noise_power, precoder=policy.precoder, weights=policy.weights)
+        policy = self._method.policy
+        rates = user_rates(channels, estimate.noise_power, precoder=policy.precoder, weights=policy.weights)
         return np.sum(rates * (1 if policy.weights is None else policy.weights), axis=1)
 
-    def _keep(self, index: int, state: np.ndarray) -> tuple[int, float]:
-        estimate, policy, wanted = self.loop.estimate(), self._method.policy, self._method.wanted
+    def _keep(self, index: int, estimate: Estimate, state: np.ndarray) -> tuple[int, float]:
+        policy, wanted = self._method.policy, self._method.wanted
         weights = 1.0 if policy.weights is None else policy.weights
-        rates = policy.serve(self.loop.predict(state), estimate.noise_power)
+        rates = policy.serve(channel_of(estimate.channel, state), estimate.noise_power)
         row = {
             "table": estimate.table,
             "best_state": state,
@@ -164,11 +187,17 @@ class Solver:
             "predicted_rates": rates,
         }
         if wanted is not None and len(wanted):
-            chunks = np.array_split(wanted, -(-len(wanted) * estimate.table[:, 0].size // 2**22))
-            row["predicted_channel"] = np.concatenate([self.loop.predict(c) for c in chunks if len(c)])
+            row["predicted_channel"] = _predict(estimate, wanted)
         for name, value in row.items():
             self._arrays[name][index - self.first] = value
         return int(self.numbers[index]), float(rates.sum())
+
+
+def _predict(estimate: Estimate, states: np.ndarray) -> np.ndarray:
+    """The channels [P, M, K] of `states` [P, N], a few at a time to bound the memory."""
+    step = max(2**22 // estimate.table[:, 0].size, 1)
+    parts = (states[start : start + step] for start in range(0, len(states), step))
+    return np.concatenate([channel_of(estimate.channel, part) for part in parts], dtype=complex)
 
 
 def _empty_result(count: int, scenario: Scenario, wanted: np.ndarray | None) -> dict[str, np.ndarray]:

@@ -16,7 +16,9 @@ def findings(solver: Solver) -> list[str]:
             f"Error on soundings not yet seen{', the last quarter' * is_later}: {error:.3g} "
             "(noise included; 0 is perfect, and 1 is no better than their mean)"
         )
-        if error > _WEAK_ERROR:
+        if error > _WEAK_ERROR and is_later:
+            lines.append("That is weak, but each row tries something new here. Measure the best state.")
+        elif error > _WEAK_ERROR:
             lines.append(
                 "That is weak: noise may hide the surface in single soundings. Measure the best state, "
                 "and check the scenario and the order of the elements."
