@@ -6,6 +6,7 @@ from pixris.errors import InputError
 from pixris.estimation.base import Estimator
 from pixris.estimation.bayes.learning import BayesEstimator
 from pixris.estimation.blockwise import BlockwiseLearner
+from pixris.estimation.coupled.learner import CoupledLearner
 from pixris.estimation.learner import Learner
 from pixris.estimation.memory.learner import RoomLearner
 from pixris.estimation.paper.estimator import PaperEstimator
@@ -29,4 +30,7 @@ def make_learner(name: str, scenario: Scenario, history: int, relearn_every: int
     """The estimator called `name`, to be told block after block. The default also remembers the room."""
     estimator = make_estimator(name, scenario)
     blockwise = BlockwiseLearner(estimator, scenario, history, relearn_every)
-    return RoomLearner(estimator.aperture, blockwise) if isinstance(estimator, BayesEstimator) else blockwise
+    if not isinstance(estimator, BayesEstimator):
+        return blockwise
+    default = RoomLearner(estimator.aperture, blockwise)
+    return default if scenario.multiport is None else CoupledLearner(scenario, scenario.multiport, default)

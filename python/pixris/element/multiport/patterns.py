@@ -28,20 +28,25 @@ def port_patterns(
     The multiport's own patterns get the factor that makes this change with the state as strongly as `element`
     does. Without patterns, v is fitted to `element`. `positions` [N, 3] are the elements', in metres.
     """
-    if multiport.patterns is None or multiport.theta is None or multiport.phi is None:
+    if multiport.patterns is None:
         mixing = _fitted_mixing(multiport, element)
         return lambda directions: (element.basis(*geometry.angles(directions)) @ mixing)[:, None]
-    theta, phi = multiport.theta, multiport.phi
-    steering = geometry.steering(positions, geometry.unit_vectors(theta[:, None], phi), frequency_hz)
-    # About its own element a pattern is smooth, however large the surface.
-    local = multiport.patterns.transpose(1, 2, 0).reshape(*steering.shape, -1) * steering.conj()[..., None]
-
-    voltages = _interpolate(local, theta, phi, _PROBES).transpose(1, 0, 2)[:, None]
+    local = local_patterns(multiport, positions, frequency_hz)
+    voltages = local(_PROBES).transpose(1, 0, 2)[:, None]
     basis = element.basis(*geometry.angles(_PROBES))
     ours = voltages @ _centred(multiport.admittances_alone) @ voltages.swapaxes(-1, -2)
     wanted = np.broadcast_to(basis @ _centred(element.weights) @ basis.T, ours.shape)
     gain = np.linalg.norm(wanted) / (np.linalg.norm(ours) or 1) * np.exp(1j * np.angle(np.vdot(ours, wanted)))
-    return partial(_interpolate, np.ascontiguousarray(np.sqrt(gain) * local), theta, phi)
+    return lambda directions: np.sqrt(gain) * local(directions)
+
+
+def local_patterns(multiport: Multiport, positions: np.ndarray, frequency_hz: float) -> PortPatterns:
+    """The multiport's own patterns, each about its element, where it is smooth however large the surface."""
+    patterns, theta, phi = multiport.patterns, multiport.theta, multiport.phi
+    assert patterns is not None and theta is not None and phi is not None
+    steering = geometry.steering(positions, geometry.unit_vectors(theta[:, None], phi), frequency_hz)
+    local = patterns.transpose(1, 2, 0).reshape(*steering.shape, -1) * steering.conj()[..., None]
+    return partial(_interpolate, np.ascontiguousarray(local), theta, phi)
 
 
 def _centred(matrices: np.ndarray) -> np.ndarray:

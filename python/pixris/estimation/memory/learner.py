@@ -9,6 +9,7 @@ from pixris.estimation.blockwise import BlockwiseLearner
 from pixris.estimation.learner import MOST_WANTED, Report
 from pixris.estimation.memory import bursts
 from pixris.estimation.memory.room import SETTLING_BLOCKS, RoomMemory
+from pixris.estimation.memory.window import Window
 
 # A longer block is remembered in pieces, each predicted before it is used.
 LONGEST_PIECE = 32
@@ -77,11 +78,10 @@ class RoomLearner:
         # A fraction of a sounding is spent in that share of the blocks.
         return int(np.clip(wanted + self._blocks * 0.618 % 1, 1 + (self._blocks % 4 == 0), MOST_WANTED))
 
-    def window(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The soundings held: states [S, N], y [S, M, K] in the newest block's phases, and weights [S, K]."""
-        window = self._memory.window
-        y = window.aligned(len(window.blocks.sizes)) * np.exp(1j * window.blocks.phases[-1])
-        return window.rows.states, y, window.likelihood(self._memory.study.fit.total).weights[:, 0]
+    @property
+    def window(self) -> Window:
+        """The soundings held. A new one takes its place when everything begins afresh."""
+        return self._memory.window
 
     def directions(self) -> LearnedDirections | None:
         self.estimate()
