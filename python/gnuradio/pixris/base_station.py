@@ -9,6 +9,7 @@ from pixris.files import PathLike
 from pixris.link.layout import station_frame, symbol_frame
 from pixris.scenario import Scenario, load_scenario
 
+from ._data import PacketInput
 from ._hier import Hier
 from ._station_status import StationStatus
 from ._symbol_stream import SymbolStream
@@ -76,6 +77,7 @@ class base_station(Hier):
             surface=surface,
             seed=seed,
         )
+        self.input = PacketInput(self.scheduler._data)
         self.receiver = radio_receiver(scenario, frame, step)
         self.calibrator = reciprocity_calibrator(scenario, frame, step, calibration_file)
         self.transmitter = radio_transmitter(scenario, frame, step, amplitude, calibration_level)
@@ -103,7 +105,7 @@ class base_station(Hier):
         self._join(self.calibrator, "calibration", self.scheduler, self.transmitter)
         self._join(self.scheduler, "bursts", self.transmitter)
         self._take("async_msgs", self.transmitter)
-        self._take("data", self.scheduler)
+        self._take("data", self.input)
         self._give(self.monitor, "status")
         self._give(self.scheduler, "queue", "state")
         self._give(self.receiver, "users")

@@ -1,5 +1,6 @@
 """Goodput: traffic that keeps the queues full and is checked on arrival, and the link without a flowgraph."""
 
+import hashlib
 from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -25,7 +26,7 @@ class Traffic:
         self._made, self._last = [0] * users, [-1] * users
 
     def _packet(self, user: int, number: int) -> bytes:
-        content = np.random.default_rng([user, number]).bytes(self._size - _NUMBER_BYTES)
+        content = hashlib.shake_128(f"{user} {number}".encode()).digest(self._size - _NUMBER_BYTES)
         return number.to_bytes(_NUMBER_BYTES) + content
 
     def top_up(self, sender: Sender, level: int = _FULL_BYTES) -> None:
