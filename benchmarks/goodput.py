@@ -81,12 +81,12 @@ def show(name: str, snr_db: float, result: Result) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--snr-db", type=float, nargs="+", default=[-15, -10, -5, 0])
+    parser.add_argument("--snr-db", type=float, nargs="+", default=[-20, -15, -10, -5])
     parser.add_argument("--stepped-snr-db", type=float, default=-10)
     parser.add_argument(
-        "--learn", type=int, default=30, help="blocks before the measurement; twice if stepped"
+        "--learn", type=int, default=24, help="blocks before the measurement; twice if stepped"
     )
-    parser.add_argument("--blocks", type=int, default=20)
+    parser.add_argument("--blocks", type=int, default=16)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs/images/goodput.png")
     args = parser.parse_args()
