@@ -1,3 +1,4 @@
+import re
 import resource
 import subprocess
 import sys
@@ -61,24 +62,30 @@ def test_a_study_takes_only_the_workers_that_fit(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "command", "cause"),
+    ("command", "cause"),
     [
         (
-            "surface.rows = 128\nsurface.columns = 128",
-            "study --out out --scenario s.toml --schemes default",
-            "rows",
+            "study --out out --scenario large.toml --schemes default",
+            "ulimit -v leaves .* reduce surface.rows",
         ),
-        (
-            "users = 200\nbase_station.antennas = [16, 16]",
-            "study --out out --scenario s.toml",
-            "limit of 128",
-        ),
+        ("demo --out out --scenario large.toml", "ulimit -v leaves .* reduce surface.rows"),
+        ("solve large.toml large.npz --history 2 -o out.npz", "ulimit -v leaves .* reduce surface.rows"),
+        ("solve small.toml long.npz --history 2 -o out.npz", "8,193 soundings, over the limit of 8,192"),
+        ("study --out out --scenario crowd.toml", "limit of 128"),
     ],
+    ids=lambda text: text[:5],
 )
-def test_what_cannot_fit_under_ulimit_is_refused_before_any_work(tmp_path, scenario, command, cause):
-    (tmp_path / "s.toml").write_text(
-        "base_station.antennas = [8, 1]\n" * ("antennas" not in scenario) + scenario
+def test_what_cannot_fit_under_ulimit_is_refused_before_any_work(tmp_path, command, cause):
+    if command.startswith("demo"):
+        pytest.importorskip("pmt")
+    (tmp_path / "large.toml").write_text(
+        "surface = {rows = 128, columns = 128}\nbase_station.antennas = [16, 1]"
     )
+    (tmp_path / "small.toml").write_text("surface = {rows = 2, columns = 2}")
+    (tmp_path / "crowd.toml").write_text("users = 200\nbase_station.antennas = [16, 16]")
+    for name, soundings, elements, antennas in ("large", 16, 128**2, 16), ("long", 8193, 4, 1):
+        y, states = np.full((3, soundings, antennas, 1), 1 + 1j), np.ones((3, soundings, elements), "u1")
+        np.savez(tmp_path / name, y=y, states=states)
     result = subprocess.run(
         [sys.executable, "-m", "pixris", *command.split()],
         cwd=tmp_path,
@@ -88,8 +95,8 @@ def test_what_cannot_fit_under_ulimit_is_refused_before_any_work(tmp_path, scena
         env={"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": ":".join(sys.path)},
         timeout=200,
     )
-    assert result.returncode == 1 and cause in result.stderr and len(result.stderr.splitlines()) == 1
-    assert not (tmp_path / "out").exists()
+    assert result.returncode == 1 and re.search(cause, result.stderr) and len(result.stderr.splitlines()) == 1
+    assert not list(tmp_path.glob("out*"))
 
 
 @pytest.mark.parametrize("estimator", ["bayes", "paper"])

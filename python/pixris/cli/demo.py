@@ -92,8 +92,10 @@ def _plan(args: argparse.Namespace) -> "DemoRun":
     from pixris.link import Frame
     from pixris.scenario import load_scenario
     from pixris.study.demo import DemoRun, demo_frame
+    from pixris.study.footprint import check_demo_memory
 
     scenario = load_scenario(args.scenario)
+    check_demo_memory(scenario, args.estimator or DEFAULT_ESTIMATOR, args.beamformer, args.blocks)
     if args.snr_db is not None:
         scenario = replace(scenario, snr_db=args.snr_db)
     is_default = args.precoder is None and args.scenario.lower() not in _PAPER_ROOMS

@@ -85,6 +85,7 @@ def _solve_soundings(
 ) -> dict[str, Any]:
     from pixris.beamforming.fairness import Policy
     from pixris.estimation import DEFAULT_ESTIMATOR
+    from pixris.solving.footprint import check_solve_memory
     from pixris.solving.soundings import Method, Solver
     from pixris.solving.wording import findings
 
@@ -92,6 +93,7 @@ def _solve_soundings(
     method = Method(
         policy, args.estimator or DEFAULT_ESTIMATOR, args.beamformer or "search", args.history, wanted
     )
+    check_solve_memory(capture, scenario, method)
     solver = Solver(capture, scenario, method)
     if method.estimator == "paper" and scenario.base_station_direction is None:
         _warn("the scenario has no base_station.direction_deg, so the paper's estimator assumes the presets'")

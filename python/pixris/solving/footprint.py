@@ -1,26 +1,23 @@
 """Refusing a capture that `solve` cannot hold or finish."""
 
-from collections.abc import Sequence
-
 from pixris.errors import InputError
-from pixris.estimation import Soundings
 from pixris.estimation.footprint import PROGRAM, TORCH, Sizes, loop_needs
 from pixris.memory import Need, Size, check_memory
+from pixris.recording.capture import Capture
 from pixris.scenario import Scenario
+from pixris.solving.soundings import Method
 
 MAX_BLOCK_SOUNDINGS = 8192
 
 
-def check_solve_memory(
-    scenario: Scenario,
-    blocks: Sequence[Soundings],
-    estimator: str,
-    beamformer: str,
-    first: int,
-    predicted: int,
-) -> None:
-    """The `blocks` from number `first` on are solved, each with `predicted` states to predict."""
-    longest = max(len(block.y) for block in blocks)
+def check_solve_memory(capture: Capture, scenario: Scenario, method: Method) -> None:
+    """The capture itself is in memory already, so this counts the loop and the result."""
+    blocks = capture.blocks()
+    first, predicted = (
+        min(method.history, len(blocks) - 1),
+        0 if method.wanted is None else len(method.wanted),
+    )
+    longest = max([1, *(len(block.y) for block in blocks)])
     if len(blocks) > 1 and longest > MAX_BLOCK_SOUNDINGS:
         raise InputError(
             f"a block has {longest:,} soundings, over the limit of {MAX_BLOCK_SOUNDINGS:,}; "
@@ -30,8 +27,8 @@ def check_solve_memory(
     history, soundings = Size("--history", max(first, 1), 20), Size("a block's soundings", longest, 16)
     needs = [
         PROGRAM,
-        *[TORCH] * (beamformer == "paper"),
-        *loop_needs(scenario, estimator, history, soundings),
+        *[TORCH] * (method.beamformer == "paper"),
+        *loop_needs(scenario, method.estimator, history, soundings),
     ]
     wanted = Size("the states to predict", predicted, 100)
     check_memory(
