@@ -8,7 +8,7 @@ from pixris.errors import InputError
 from pixris.files.output import Kind, add_force_option, check_output
 
 # A manifest is written to be edited, so not even our own is replaced unasked.
-_EXPORT = Kind("an export that may be replaced", (), lambda path: False, beside=("*",))
+_EXPORT = Kind("what pixris may replace", (), lambda path: False, beside=("*",))
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
