@@ -222,6 +222,9 @@ outputs:
 - domain: message
   id: calibration
   optional: true
+- domain: message
+  id: plan
+  optional: true
 
 asserts:
 - ${ switching in ('timed', 'stepped') }

@@ -45,6 +45,9 @@ inputs:
   dtype: complex
   multiplicity: ${ scenario.antenna_count }
 - domain: message
+  id: plan
+  optional: true
+- domain: message
   id: acks
 
 asserts:
@@ -67,7 +70,7 @@ documentation: |
   Records a USRP source's M streams, their rx_time timing and the surface's states as SigMF, in
   FILE.sigmf-data and FILE.sigmf-meta. Connect the streams that the radio receiver takes, and whatever
   goes to the sounding buffer's "acks": with radios that is the surface timer's "checked", which marks
-  late states.
+  late states. With a Base Station, connect its "acks" and its "plan".
 
   Nothing is overwritten: a numbered name is NAME-2, NAME-3 and so on. After a kill or a full disk the
   file opens up to its last whole block, and a full disk does not stop the flowgraph.

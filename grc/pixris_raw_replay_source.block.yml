@@ -41,6 +41,9 @@ outputs:
 - domain: message
   id: acks
   optional: true
+- domain: message
+  id: plan
+  optional: true
 
 asserts:
 - ${ scenario.users == frame.users }
@@ -60,7 +63,8 @@ templates:
 documentation: |
   Plays the Raw Recorder's recording in place of the USRP source and the controller, with rx_time tags
   at the start and after each gap. Connect the streams to the radio receiver and "acks" to the
-  sounding buffer.
+  sounding buffer. For a Base Station's recording, also connect "plan" to the radio receiver, and its
+  "soundings" to the sounding buffer.
 
   Connect the last message of your chain, such as the beamformer's "state", to "advance". Each block
   then waits for the result of the one before, so none is dropped. A longest wait of 0 plays at full

@@ -206,7 +206,7 @@ def test_memory_does_not_grow_with_the_recording(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"1.0.0"', '"2.0.0"', "needs a newer gr-pixris"),
+        ('"1.1.0"', '"2.0.0"', "needs a newer gr-pixris"),
         ('"name": "pixris"', '"name": "other"', "no pixris extension"),
         ("cf32_le", "ci16_le", "must be cf32_le"),
         ('"gap"', '"novelty"', "novelty needs a newer"),
@@ -254,3 +254,10 @@ def test_version_1_still_opens():
     raw = open_recording(FIXTURES / "recording_raw_v1")
     assert [(first, len(samples)) for first, samples in raw.runs(raw.blocks[0])] == [(840, 10), (1000, 8)]
     assert validated(FIXTURES / "recording_raw_v1").get_captures()[1]["core:global_index"] == 1000
+
+
+def test_version_1_1_opens_with_its_layout():
+    recording = open_recording(Path(__file__).parents[1] / "fixtures" / "recording_raw_v1_1")
+    [block] = recording.blocks
+    assert block.layout == (3, 62, 4, False) and block.layout.of(recording.frame).soundings == 3
+    np.testing.assert_array_equal(recording.samples(block)[:, 0], np.arange(8))

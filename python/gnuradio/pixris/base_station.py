@@ -107,7 +107,7 @@ class base_station(Hier):
         self._take("async_msgs", self.transmitter)
         self._take("data", self.input)
         self._give(self.monitor, "status")
-        self._give(self.scheduler, "queue", "state")
+        self._give(self.scheduler, "queue", "state", "plan")
         self._give(self.receiver, "users")
         self._give(self.calibrator, "calibration")
 

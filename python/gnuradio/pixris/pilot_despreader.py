@@ -29,7 +29,6 @@ class pilot_despreader(FramedBlock):
         super().__init__("pilot_despreader", frame.length, stream, sends=["soundings", "confirmation"])
         self._frame = frame
         self._despreader = Despreader(frame, scenario.antenna_count, noise_power or None)
-        self._follows_tags = not noise_power
         self._invalid_until = self._blocks_seen = 0
 
     def _restart(self) -> None:
@@ -37,17 +36,15 @@ class pilot_despreader(FramedBlock):
         self._invalid_until = 0
 
     def _process(self, block: int, position: int, given: np.ndarray, out: np.ndarray) -> int:
-        received = rows(given).copy()
         first = self.nitems_read(0)
-        received[: max(self._invalid_until - first, 0)] = np.nan
+        invalid = [(0, max(self._invalid_until - first, 0))]
         for tag in self.get_tags_in_window(0, 0, len(given), INVALID_TAG):
-            until = tag.offset + (tag_number(tag) or 0)
-            received[tag.offset - first : until - first] = np.nan
-            self._invalid_until = max(self._invalid_until, until)
-        for tag in self.get_tags_in_window(0, 0, len(given), NOISE_TAG):
-            if self._follows_tags and pmt.is_real(tag.value) and 0 < pmt.to_double(tag.value) < np.inf:
-                self._despreader.use_noise_power(pmt.to_double(tag.value))
-        for measurement in self._despreader.feed(block, position, received):
+            invalid.append((tag.offset - first, tag_number(tag) or 0))
+        self._invalid_until = first + max(offset + count for offset, count in invalid)
+        tags = self.get_tags_in_window(0, 0, len(given), NOISE_TAG)
+        levels = [pmt.to_double(tag.value) for tag in tags if pmt.is_real(tag.value)]
+        noise_power = next((level for level in reversed(levels) if 0 < level < np.inf), None)
+        for measurement in self._despreader.feed(block, position, rows(given), invalid, noise_power):
             self._publish(measurement)
         if position < self._frame.slots[-1].stop <= position + len(given):
             self._check_alignment()

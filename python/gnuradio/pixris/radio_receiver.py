@@ -66,10 +66,7 @@ class radio_receiver(TimedInput):
         self._count(self.uplink.events, _EVENTS)
 
     def _stream(self, piece: Piece) -> None:
-        tags = [
-            (slot.start - piece.position, INVALID_TAG, pmt.from_uint64(slot.stop - slot.start))
-            for slot in piece.invalid
-        ]
+        tags = [(offset, INVALID_TAG, pmt.from_uint64(count)) for offset, count in piece.invalid_runs]
         if piece.position == 0:
             noise = [(0, NOISE_TAG, pmt.from_double(piece.noise_power))] if piece.noise_power else []
             tags = [(0, BLOCK_TAG, pmt.from_uint64(piece.block)), *noise, *tags]

@@ -18,7 +18,8 @@ _RX_FREQ = pmt.intern("rx_freq")
 class raw_replay_source(ReplayBlock):
     """Plays a recording of raw samples as M streams, with UHD's tags at the start and after each gap.
 
-    `acks`, `advance` and `wait_s` are as the replay source's.
+    `acks`, `advance` and `wait_s` are as the replay source's. For an announced frame, `plan` has each
+    block's layout for the radio receiver.
     """
 
     def __init__(self, scenario: Scenario, frame: Frame, path: str, wait_s: float = 60.0) -> None:
@@ -27,12 +28,18 @@ class raw_replay_source(ReplayBlock):
         self._rate = float(recording.frame.symbol_rate * (recording.samples_per_symbol or 1))
         self._frequency_hz = float(scenario.frequency_hz)
         self._expected: int | None = None
+        self._layouts = {block.number: block.layout for block in recording.blocks if block.layout}
+        self.message_port_register_out(pmt.intern("plan"))
 
     def _restart(self) -> None:
         super()._restart()
         self._expected = None
 
     def _tags_of(self, block: RecordedBlock) -> list[tuple[int, Any, Any]]:
+        # As in a live run a plan goes a block ahead, so that the samples cannot overtake it.
+        for number in (block.number, block.number + 1):
+            if number in self._layouts:
+                self._send("plan", [], block=number, layout=self._layouts.pop(number))
         tags, position = [], 0
         for first, samples in self.recording.runs(block):
             if first != self._expected:

@@ -3,7 +3,6 @@
 from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.link.despreader import Measurement
-from pixris.link.drift import remove_drift
 from pixris.link.layout import symbol_frame
 from pixris.link.pairing import SoundingPairer
 from pixris.scenario import Scenario
@@ -20,7 +19,7 @@ class sounding_buffer(Block):
         frame = symbol_frame(frame)
         self._scenario, self._frame = scenario, frame
         self._state_count = scenario.state_count
-        self._pairer = SoundingPairer()
+        self._pairer = SoundingPairer(frame)
         self._listen("soundings", self._on_soundings)
         self._listen("acks", self._on_ack, backlog=MAX_BACKLOG * len(frame.slots))
 
@@ -37,11 +36,8 @@ class sounding_buffer(Block):
         if "block" not in message.meta or "slot" not in message.meta:
             return  # a state sent by hand sounds nothing
         states = message.states(self._state_count, self._scenario.element_count)
-        slot = message.integer("slot")
-        if slot < self._frame.chosen_label:
-            is_latched = message.meta.get("status") == "latched"
-            self._pairer.add_outcome(message.block, slot, states if is_latched else None)
-            self._release(message.block)
+        self._pairer.add_ack(message.block, message.integer("slot"), message.meta.get("status"), states)
+        self._release(message.block)
 
     def _release(self, block: int) -> None:
         ready = self._pairer.pop(block)
@@ -50,8 +46,6 @@ class sounding_buffer(Block):
         self._fault_total("abandoned", "gave up a block whose acknowledgements never came", abandoned)
         if ready is not None and len(ready[1]):
             (_, slots, y, noise_power, repeats, _), states = ready
-            if self._frame.reference_every:
-                slots, y, states = remove_drift(slots, y, states)
             self._send(
                 "paired", y, block=block, states=states, slots=slots, noise_power=noise_power, repeats=repeats
             )

@@ -1,5 +1,6 @@
 """Stand-in air: the simulated room and surface that stand-in radios share."""
 
+import weakref
 from typing import Any
 
 from pixris.errors import InputError
@@ -41,7 +42,13 @@ def standin_air(
     if name in _AIRS:
         _AIRS[name].close()
     _AIRS[name] = air
+    weakref.finalize(air, air.surface.close)
     return air
+
+
+def forget_air(name: str) -> None:
+    """Free the name. The air then lives only as long as its sources and sinks."""
+    del _AIRS[name]
 
 
 def find_radio(name: str, user: int, channels: int) -> tuple[Air, Radio]:

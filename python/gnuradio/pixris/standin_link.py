@@ -12,7 +12,7 @@ from pixris.scenario import Scenario
 from ._block import Block
 from ._hier import Hier
 from .base_station import base_station
-from .standin_air import standin_air
+from .standin_air import forget_air, standin_air
 from .standin_sink import standin_sink
 from .standin_source import standin_source
 from .user_terminal import user_terminal
@@ -72,6 +72,7 @@ class standin_link(Hier):
             self.msg_connect(terminal, "data", self, "received")
             self.msg_connect(terminal, "report", self, "report")
             self.msg_connect(terminal, "status", self, "user_status")
+        forget_air(self._name)
 
     def _put_on_air(self, end: Hier, user: int, channels: int) -> None:
         source, sink = standin_source(channels, user, self._name), standin_sink(channels, user, self._name)

@@ -1,5 +1,6 @@
 """Turning a block's received symbols into soundings, however they are cut into pieces."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -33,19 +34,30 @@ class Despreader:
     def __init__(self, frame: Frame, antenna_count: int, noise_power: float | None = None) -> None:
         self._frame = frame
         self._received = np.zeros((frame.confirmation_slot.stop, antenna_count), np.complex64)
-        self._noise_is_given = noise_power is not None
+        self._noise_is_fixed = self._noise_is_given = noise_power is not None
         self._noise_power = noise_power
 
-    def use_noise_power(self, noise_power: float) -> None:
-        """Take a radio's own measurement of one symbol's noise, and stop estimating it."""
-        self._noise_is_given, self._noise_power = True, noise_power
+    def feed(
+        self,
+        block: int,
+        position: int,
+        symbols: np.ndarray,
+        invalid: Iterable[tuple[int, int]] = (),
+        noise_power: float | None = None,
+    ) -> list[Measurement]:
+        """Take symbols [n, M] that start `position` symbols into the block; give what they complete.
 
-    def feed(self, block: int, position: int, symbols: np.ndarray) -> list[Measurement]:
-        """Take symbols [n, M] that start `position` symbols into the block; give what they complete."""
+        `invalid` lists (offset, count) of those that must not be used. A radio's own `noise_power` of one
+        symbol ends the estimating of it, unless one was given from the start.
+        """
+        if noise_power and not self._noise_is_fixed:
+            self._noise_is_given, self._noise_power = True, noise_power
         if position == 0:
             self._received[:] = np.nan
         window = self._received[position : position + len(symbols)]
         window[:] = symbols[: len(window)]
+        for offset, length in invalid:
+            window[offset : offset + length] = np.nan
         count = len(self._frame.sounding_slots)
         phases = filter(None, (self._frame.slots[:count], self._frame.slots[count:]))
         end = position + len(symbols)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 FULL_SCALE = 0.98
-_HEADROOM_DB = 3.0
+_HEADROOM_DB = 6.0
 
 
 class Finding(NamedTuple):

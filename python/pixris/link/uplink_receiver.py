@@ -41,6 +41,11 @@ class Piece(NamedTuple):
     feedback: list[np.ndarray | None]
     is_final: bool
 
+    @property
+    def invalid_runs(self) -> list[tuple[int, int]]:
+        """The invalid slots as (offset, count) among the `symbols`."""
+        return [(slot.start - self.position, slot.stop - slot.start) for slot in self.invalid]
+
 
 class UplinkReceiver(Ranging):
     """Block t starts at sample t × frame.length × samples_per_symbol of the radio's clock.

@@ -12,7 +12,7 @@ from pixris.files import PathLike
 from pixris.link import Frame
 from pixris.scenario import Scenario
 
-EXTENSION_VERSION = "1.0.0"
+EXTENSION_VERSION = "1.1.0"
 SIGMF_VERSION = "1.2.0"
 DATATYPE = "cf32_le"
 SAMPLE = np.dtype("<c8")

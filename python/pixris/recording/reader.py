@@ -14,6 +14,7 @@ from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.files import PathLike, read_text
 from pixris.link import Frame
+from pixris.link.layout import Layout
 from pixris.recording import journal
 from pixris.recording.layout import DATATYPE, SAMPLE, Files, base_name, describe_scenario, files_of
 from pixris.scenario import MAX_ANTENNAS, Scenario
@@ -31,7 +32,10 @@ class Ack(NamedTuple):
 
 
 class RecordedBlock(NamedTuple):
-    """`count` samples from `start` in the data. `invalid` lists unusable symbols as (position, count)."""
+    """`count` samples from `start` in the data. `invalid` lists unusable symbols as (position, count).
+
+    The raw samples of an announced frame have the block's `layout`.
+    """
 
     number: int
     start: int
@@ -39,6 +43,7 @@ class RecordedBlock(NamedTuple):
     noise_power: float | None
     invalid: tuple[tuple[int, int], ...]
     acks: tuple[Ack, ...]
+    layout: Layout | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +154,7 @@ def _read(name: str, files: Files, document: dict[str, Any]) -> Recording:
             raise InputError(f"it was cut off, so its blocks are in {files.journal.name}, which is missing")
         captures, annotations = journal.read_captures(files.journal), journal.read_annotations(files.journal)
 
-    listed = [_block(entry, scenario) for entry in annotations if "pixris:block" in entry]
+    listed = [_block(entry, scenario, frame) for entry in annotations if "pixris:block" in entry]
     available = files.data.stat().st_size // (channels * SAMPLE.itemsize)
     blocks = tuple(block for block in listed if block.start + block.count <= available)
     if not blocks:
@@ -193,11 +198,16 @@ def _timing(captures: Iterable[dict[str, Any]]) -> tuple[tuple[int, int], ...]:
     return timing
 
 
-def _block(entry: dict[str, Any], scenario: dict[str, Any]) -> RecordedBlock:
+def _block(entry: dict[str, Any], scenario: dict[str, Any], frame: Frame) -> RecordedBlock:
     noise_power = entry.get("pixris:noise_power")
     if noise_power is not None:
         check_number("pixris:noise_power", noise_power, 1e-300, 1e300)
     invalid = entry.get("pixris:invalid", [])
+    layout = None
+    if "pixris:layout" in entry:
+        slots, settle, repeats, waits = (_whole("pixris:layout", number) for number in entry["pixris:layout"])
+        layout = Layout(slots, settle, repeats, bool(waits))
+        layout.of(frame)  # refuses one that does not fit
     return RecordedBlock(
         _whole("pixris:block", entry["pixris:block"]),
         _whole("core:sample_start", entry["core:sample_start"]),
@@ -205,6 +215,7 @@ def _block(entry: dict[str, Any], scenario: dict[str, Any]) -> RecordedBlock:
         noise_power,
         tuple((_whole("pixris:invalid", at), _whole("pixris:invalid", count)) for at, count in invalid),
         tuple(_ack(ack, scenario) for ack in entry["pixris:acks"]),
+        layout,
     )
 
 

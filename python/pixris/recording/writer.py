@@ -14,6 +14,7 @@ from pixris.errors import InputError
 from pixris.files import PathLike, atomic_write
 from pixris.files.spool import append, claim_name
 from pixris.link import Frame
+from pixris.link.layout import Layout
 from pixris.recording import journal
 from pixris.recording.layout import SAMPLE, base_name, files_of, global_object
 from pixris.scenario import Scenario
@@ -37,6 +38,7 @@ class _Writer:
         self._frequency_hz, self._channels = scenario.frequency_hz, scenario.antenna_count
         self._block: dict[str, Any] | None = None
         self._latest_block: int | None = None
+        self._layouts: dict[int, list[int]] = {}
         self._written = self._whole = 0
         self._create()
 
@@ -131,6 +133,8 @@ class _Writer:
     def _end_block(self) -> None:
         block, self._block = self._block, None
         if block is not None and block["core:sample_count"]:
+            if layout := self._layouts.pop(block["pixris:block"], None):
+                block["pixris:layout"] = layout
             self._log("block", block)
             if self.error is None:
                 self._whole = self._written
@@ -203,6 +207,12 @@ class SampleWriter(_Writer):
         super().__init__(path, scenario, frame, samples_per_symbol, if_exists)
         self._length = frame.length * samples_per_symbol
         self._expected: int | None = None
+
+    def add_layout(self, block: int, layout: Layout) -> None:
+        """Note the layout of a block of an announced frame, before its last sample."""
+        self._layouts[block] = [int(number) for number in layout]
+        if len(self._layouts) > journal.ACK_WINDOW:
+            del self._layouts[next(iter(self._layouts))]
 
     def write(self, first_sample: int, samples: np.ndarray) -> None:
         """Append samples [n, M], the first taken at radio time `first_sample` / sample rate."""

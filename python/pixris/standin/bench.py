@@ -58,7 +58,7 @@ class Bench:
         limits = impairments_of(profile, **{"overflows_per_s": 0, **impairments})
         self.air = Air(scenario, run, "", step, seed, _AMPLITUDE, 0, limits)
         self.receiver, self.calibrator = UplinkReceiver(run, antennas, step), Calibrator(run, antennas, step)
-        self._bursts = BaseBursts(antennas, step, _AMPLITUDE, calibration_level)
+        self.bursts = BaseBursts(antennas, step, _AMPLITUDE, calibration_level)
         self._sender = Sender(scenario.users, "rzf")
         self._numbers = numbers or range(scenario.users)
         self.terminals = [Terminal(None, step, run.symbol_rate, number) for number in self._numbers]
@@ -100,7 +100,7 @@ class Bench:
     def _hear_base(self, first: int, samples: np.ndarray) -> None:
         for _, result in self.calibrator.feed(first, samples):
             if result.error <= MAX_ERROR and result.skew is not None:
-                self._bursts.ratios, self._bursts.skew = result.ratios, result.skew
+                self.bursts.ratios, self.bursts.skew = result.ratios, result.skew
         for piece in self.receiver.feed(first, samples):
             if piece.block in self._states:
                 self.sounded[piece.block] = Sounded(piece, self._states.pop(piece.block))
@@ -120,12 +120,12 @@ class Bench:
         user, layouts = block % frame.users, (self._layout, self._layout)
         advance, is_twin = self.receiver.advances[user], bool(self.receiver.twins[user])
         words = Announcement(block, 0, self._run, *layouts, user, advance, is_twin)
-        air.base.submit(self._bursts.opening(block, frame, words.symbols()))
+        air.base.submit(self.bursts.opening(block, frame, words.symbols()))
         if frame.chosen_label in heard.labels:
             self._channel = heard.channels[-1].astype(complex)
         if self._channel is not None:
             sent = self._sender.transmit(self._channel, heard.noise_power or 1, frame.downlink)
-            air.base.submit(self._bursts.downlink(block, frame, sent.precoder @ sent.symbols))
+            air.base.submit(self.bursts.downlink(block, frame, sent.precoder @ sent.symbols))
 
     def _hear_user(self, user: int, first: int, samples: np.ndarray) -> None:
         for found in self.terminals[user].feed(first, samples):
