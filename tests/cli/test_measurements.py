@@ -160,6 +160,10 @@ def test_a_log_of_several_links_or_frequencies():
     assert np.array_equal(open_measurement(path, PAIR).content.y.ravel(), Y1)
     with pytest.raises(InputError, match="none is near"):
         open_measurement(path, ARRAY)
+    assert (
+        "frequencies differ"
+        in open_measurement(write_log("freq,power_dbm", "1,-9", "2,{db}"), PAIR).warnings[0]
+    )
 
 
 def test_a_log_of_power_stays_one_beside_a_phase():

@@ -44,6 +44,11 @@ class Log:
     lines: np.ndarray
     separator: str
 
+    def frequency_column(self) -> int | None:
+        """The column of frequencies, if the rows are not all at one."""
+        named = (at for at in self.others if name_and_unit(self.labels[at])[0] in ("frequency", "freq", "f"))
+        return next((at for at in named if len({row[at] for row in self.cells}) > 1), None)
+
     def present(self, indices: list[int], what: str, notes: list[str]) -> np.ndarray:
         """Which rows [R] have a value in each of these columns. A note counts the others."""
         present = np.array([not any(_is_missing(row[index]) for index in indices) for row in self.cells])

@@ -50,6 +50,12 @@ class Column:
         self.require(~np.isnan(values), "is not a number")
         return values
 
+    def finite(self) -> np.ndarray:
+        """As `numbers`, but ±inf is refused too."""
+        values = self.numbers()
+        self.require(np.abs(values) < 1e100, "is infinite or too large")
+        return values
+
     def require(self, good: np.ndarray, complaint: str) -> None:
         """Refuse the first row that is not `good` [rows], by its line and value."""
         if not good.all():

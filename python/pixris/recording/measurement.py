@@ -95,7 +95,8 @@ def _from_text(
         return Measurement(capture_from_log(log, traces, scenario, trace, notes), tuple(notes))
     readings = power_log_from_text(log, power_column, power_unit)
     hint = [f"fitted the power alone; --trace {found.name[:40]} uses the phase too" for found in traces[:1]]
-    return Measurement(readings, (*readings.notes, *hint))
+    mixed = () if log.frequency_column() is None else ("the rows' frequencies differ, but a fit is for one",)
+    return Measurement(readings, (*readings.notes, *hint), mixed)
 
 
 def _from_recording(path: PathLike, scenario: Scenario) -> Measurement:

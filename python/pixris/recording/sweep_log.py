@@ -83,11 +83,10 @@ def _chosen(traces: list[Trace], link_count: int, wanted: str | None) -> list[Tr
 
 def _at_carrier(log: Log, present: np.ndarray, carrier_hz: float, notes: list[str]) -> np.ndarray:
     """Of rows at several frequencies, those nearest the carrier."""
-    named = [at for at in log.others if name_and_unit(log.labels[at])[0] in ("frequency", "freq", "f")]
-    if not named or len({row[named[0]] for row in log.cells}) == 1:
+    if (index := log.frequency_column()) is None:
         return present
-    column = log.column(named[0], present)[0]
-    hertz = _finite(column) * _HERTZ.get(column.unit, 1.0)
+    column = log.column(index, present)[0]
+    hertz = column.finite() * _HERTZ.get(column.unit, 1.0)
     nearest = hertz[np.abs(hertz - carrier_hz).argmin()]
     if abs(nearest - carrier_hz) > 0.05 * carrier_hz:
         raise InputError(
@@ -113,7 +112,7 @@ def _values(log: Log, trace: Trace, present: np.ndarray, notes: list[str]) -> np
         return values
     if trace.is_polar:
         return _magnitude(columns[0], notes) * np.exp(1j * _radians(columns[1]))
-    return _finite(columns[0]) + 1j * _finite(columns[1])
+    return columns[0].finite() + 1j * columns[1].finite()
 
 
 def _complex(cell: str) -> complex:
@@ -123,14 +122,8 @@ def _complex(cell: str) -> complex:
         return complex("nan")
 
 
-def _finite(column: Column) -> np.ndarray:
-    values = column.numbers()
-    column.require(np.abs(values) < 1e100, "is infinite or too large")
-    return values
-
-
 def _magnitude(column: Column, notes: list[str]) -> np.ndarray:
-    values, is_decibels = _finite(column), column.unit.startswith("db")
+    values, is_decibels = column.finite(), column.unit.startswith("db")
     if column.unit in ("", "mag", "magnitude"):
         is_decibels = bool((values < 0).any()) or "logmag" in name_and_unit(column.header)[0]
         notes.append(
@@ -143,7 +136,7 @@ def _magnitude(column: Column, notes: list[str]) -> np.ndarray:
 
 
 def _radians(column: Column) -> np.ndarray:
-    values = _finite(column)
+    values = column.finite()
     if column.unit not in ("deg", "rad") and np.abs(values).max() <= 2 * np.pi + 0.02:
         raise InputError(
             f"column {column.header[:40]!r} reaches only {np.abs(values).max():.3g}, so it may be in "

@@ -2,42 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pixris.beamforming import BEAMFORMERS, optimize_states, user_rates
-from pixris.beamforming.fairness import Policy
 from pixris.channel import channel_of
 from pixris.errors import InputError
-from pixris.estimation import DEFAULT_ESTIMATOR, Estimate, Soundings
+from pixris.estimation import Estimate
 from pixris.estimation.evidence import Evidence
-from pixris.estimation.leftover import with_leftover
 from pixris.estimation.ties import Ties
-from pixris.estimation.tracker import FIRST_HISTORY, MAX_HISTORY
-from pixris.loop import Loop
 from pixris.recording.capture import Capture
 from pixris.scenario import Scenario
+from pixris.solving.method import Method, predict
+from pixris.solving.sweep import Sweep
 
 RESULT_VERSION = 1
 MAX_RESULT_BYTES = 2**31
-MIN_TO_HOLD_OUT = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Method:
-    """How to solve. `history` blocks are only learned from, and `wanted` [P, N] are states to predict."""
-
-    policy: Policy
-    estimator: str = DEFAULT_ESTIMATOR
-    beamformer: str = "search"
-    history: int = 20
-    wanted: np.ndarray | None = None
-
-    def __post_init__(self) -> None:
-        if self.beamformer not in BEAMFORMERS:
-            raise InputError(f"unknown beamformer {self.beamformer!r}; choose from {', '.join(BEAMFORMERS)}")
 
 
 class Solver:
@@ -62,7 +42,7 @@ class Solver:
             if not self.blocks[index].y.any():
                 raise InputError(f"block {index}: " * (count > 1) + "every sounding is missing or zero")
         self._arrays = _empty_result(count - self.first, scenario, method.wanted)
-        self.loop = self._new_loop()
+        self.loop = method.new_loop(scenario)
         self.unseen_error: float | None = None
         self.evidence: Evidence | None = None
         self.caveats: list[str] = []
@@ -87,10 +67,6 @@ class Solver:
             "stuck_elements": np.array(report.stuck_elements, int),
         }
 
-    def _new_loop(self) -> Loop:
-        window = min(max(self._method.history, FIRST_HISTORY), MAX_HISTORY)
-        return Loop(self._scenario, self._method.estimator, history=window, relearn_every=window)
-
     def _block_steps(self) -> Iterator[tuple[int, float] | None]:
         ties = None
         for index, block in enumerate(self.blocks):
@@ -103,76 +79,21 @@ class Solver:
                 yield None
             else:
                 estimate = self.loop.estimate()
-                yield self._keep(index, estimate, self._best_state(estimate, ties))
+                yield self._keep(index, estimate, self._method.best_state(estimate, ties))
         self.unseen_error = self.loop.report().unseen_error
         self.caveats = ties.describe(self._scenario.columns) if ties else []
 
     def _sweep_steps(self) -> Iterator[tuple[int, float] | None]:
-        sweep = self.blocks[0]
-        if (sweep.states == sweep.states[0]).all():
-            raise InputError("the states never change: every sounding has the same pattern")
-        self.evidence = evidence = Evidence(sweep.states, self._scenario.state_count)
-        self.caveats = evidence.describe(self._scenario.columns, self._method.wanted)
-        if len(sweep.y) >= MIN_TO_HOLD_OUT:
-            self.unseen_error = self._held_out_error(sweep, next(evidence.folds(np.random.default_rng(0))))
+        sweep = Sweep(self.blocks[0], self._scenario, self._method)
+        self.evidence = sweep.evidence
+        self.caveats = sweep.evidence.describe(self._scenario.columns, self._method.wanted)
+        self.unseen_error = sweep.held_out_error()
         yield None
-        estimate = self._fit_sweep(self.loop, sweep)
-        state = self._best_state(estimate, evidence.ties)
-        if not evidence.is_free:
-            sounded = sweep.states[self._worth(sweep.y, estimate).argmax()]
-            if not (evidence.covers(state[None])[0] and self._beats(state, sounded, estimate, evidence)):
-                state = sounded
-                self.caveats.append(
-                    "the sweep supports no state above the best one sounded, so that is given"
-                )
+        estimate = sweep.fit(self.loop)
+        state, is_fitted = sweep.best_state(estimate)
+        if not is_fitted:
+            self.caveats.append("the sweep supports no state above the best one sounded, so that is given")
         yield self._keep(0, estimate, state)
-
-    def _fit_sweep(self, loop: Loop, sweep: Soundings) -> Estimate:
-        loop.tell(sweep.states, sweep.y, sweep.noise_power)
-        estimate = loop.estimate()
-        if self._method.estimator == "paper" or estimate.coupled is not None:
-            return estimate
-        if self.evidence is not None and self.evidence.rows_are_alike:
-            # The channel then moves slowly from row to row, which the loop may take for a drifting phase.
-            blank = replace(estimate, table=np.zeros_like(estimate.table))
-            if (plain := with_leftover(blank, sweep)) is not blank:
-                return plain
-        return with_leftover(estimate, sweep)
-
-    def _held_out_error(self, sweep: Soundings, held: np.ndarray) -> float | None:
-        """Σ |y − ŷ|² over the `held` soundings, over the power by which they vary."""
-        kept = Soundings(sweep.y[~held], sweep.states[~held], sweep.noise_power)
-        y, predicted = sweep.y[held], _predict(self._fit_sweep(self._new_loop(), kept), sweep.states[held])
-        spread = np.sum(np.abs(y - y.mean(axis=0, dtype=complex)) ** 2) * len(y) / max(len(y) - 1, 1)
-        return float(np.sum(np.abs(y - predicted) ** 2) / spread) if spread else None
-
-    def _best_state(self, estimate: Estimate, ties: Ties) -> np.ndarray:
-        chosen = optimize_states(
-            ties.reduce(estimate.table) if ties.binds else estimate.channel,
-            estimate.noise_power,
-            method=self._method.beamformer,
-            precoder=self._method.policy.precoder,
-            weights=self._method.policy.weights,
-            error_power=estimate.error_power,
-        )
-        return ties.expand(chosen) if ties.binds else chosen
-
-    def _beats(self, state: np.ndarray, sounded: np.ndarray, estimate: Estimate, evidence: Evidence) -> bool:
-        """Whether `state` is predicted to be no worse. After rows that are alike, by a margin."""
-        channels = channel_of(estimate.channel, np.stack([state, sounded])).astype(complex)
-        if evidence.rows_are_alike:
-            # Two standard deviations of the error in the elements that differ.
-            doubt = 2 * np.sqrt(2 * np.mean(state != sounded) * estimate.error_power)
-            size = np.linalg.norm(channels[0], axis=0)
-            channels[0] *= np.maximum(1 - doubt / np.maximum(size, 1e-300), 0)
-        fitted, known = self._worth(channels, estimate)
-        return bool(fitted >= known)
-
-    def _worth(self, channels: np.ndarray, estimate: Estimate) -> np.ndarray:
-        """The weighted sum rate [P] of `channels` [P, M, K]."""
-        policy = self._method.policy
-        rates = user_rates(channels, estimate.noise_power, precoder=policy.precoder, weights=policy.weights)
-        return np.sum(rates * (1 if policy.weights is None else policy.weights), axis=1)
 
     def _keep(self, index: int, estimate: Estimate, state: np.ndarray) -> tuple[int, float]:
         policy, wanted = self._method.policy, self._method.wanted
@@ -187,17 +108,10 @@ class Solver:
             "predicted_rates": rates,
         }
         if wanted is not None and len(wanted):
-            row["predicted_channel"] = _predict(estimate, wanted)
+            row["predicted_channel"] = predict(estimate, wanted)
         for name, value in row.items():
             self._arrays[name][index - self.first] = value
         return int(self.numbers[index]), float(rates.sum())
-
-
-def _predict(estimate: Estimate, states: np.ndarray) -> np.ndarray:
-    """The channels [P, M, K] of `states` [P, N], a few at a time to bound the memory."""
-    step = max(2**22 // estimate.table[:, 0].size, 1)
-    parts = (states[start : start + step] for start in range(0, len(states), step))
-    return np.concatenate([channel_of(estimate.channel, part) for part in parts], dtype=complex)
 
 
 def _empty_result(count: int, scenario: Scenario, wanted: np.ndarray | None) -> dict[str, np.ndarray]:

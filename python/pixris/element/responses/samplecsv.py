@@ -48,12 +48,12 @@ def read_sample_csv(path: PathLike) -> Samples | None:
         found = ", ".join(repr(column.header[:40]) for column in table.columns[:20])
         raise InputError(f"{path}: no column for {', '.join(missing)}; the header has {found}")
     arrays = {f"{name}_deg": values for name, values in angles.items()}
-    arrays["state"] = states = _finite(columns["state"])
+    arrays["state"] = states = columns["state"].finite()
     columns["state"].require((states >= 0) & (states == states.round()), "is not a whole number from 0 up")
     if polar:
         arrays["response"] = _magnitude(columns["magnitude"]) * np.exp(1j * _phase(columns["phase"]))
     else:
-        arrays["response"] = _finite(columns["real"]) + 1j * _finite(columns["imag"])
+        arrays["response"] = columns["real"].finite() + 1j * columns["imag"].finite()
     if "frequency" in columns:
         arrays["frequency_hz"] = hertz = _scaled(columns["frequency"], _HERTZ)
         columns["frequency"].require(
@@ -69,15 +69,9 @@ def read_sample_csv(path: PathLike) -> Samples | None:
     return samples
 
 
-def _finite(column: Column) -> np.ndarray:
-    values = column.numbers()
-    column.require(np.abs(values) < 1e100, "is infinite or too large")
-    return values
-
-
 def _scaled(column: Column, factors: Mapping[str, float]) -> np.ndarray:
     _check_unit(column, *factors)
-    return _finite(column) * factors[column.unit]
+    return column.finite() * factors[column.unit]
 
 
 def _check_unit(column: Column, *units: str) -> None:
@@ -92,7 +86,7 @@ def _magnitude(column: Column) -> np.ndarray:
         decibels = column.numbers()
         column.require(decibels < 600, "is too large for decibels")
         return 10 ** (decibels / 20)
-    values = _finite(column)
+    values = column.finite()
     column.require(values >= 0, "is negative; if these are decibels, name the column 'magnitude_db'")
     return values
 
