@@ -9,15 +9,16 @@ import numpy as np
 from pixris.estimation.bayes.aperture import Aperture
 
 # Each layer's blur, as a standard deviation in points of the grid.
-WIDTHS = (0.0, 1.0, 3.0, 1e3)
-FIRST_SHARES = (0.25, 0.25, 0.25, 0.25)
+WIDTHS = (0.0, 0.9, 2.6, 1e3)
+FIRST_SHARES = (0.35, 0.3, 0.2, 0.15)
 # A layer's strength grows only where the pull is this many standard errors above chance.
-CAUTION = (2.0, 1.0, 0.3, 0.0)
-# This share of each layer's own and of all the power is spread over it, so nothing is ruled out for good.
-REVIVAL = 1e-3
+CAUTION = (4.0, 1.0, 0.3, 0.0)
+# Each layer keeps at least this share of the power, spread evenly, so that nothing is ruled out for good.
+REVIVAL = (1e-3, 1e-3, 1e-3, 5e-4)
 # The share of a beam's pull that is judged with the other beams': they see the same scatterers.
 POOLING = 0.3
-STRIDE = 1.0
+# Over-relaxation of the update: it gets as far in fewer rounds.
+STRIDE = 1.4
 _FASTEST_GROWTH = 30
 _TINY = 1e-30
 
@@ -51,8 +52,8 @@ class Spectrum:
             together = np.sum(self.powers * found, axis=1) / np.sum(self.powers * expected, axis=1)
             ratio = ratio ** (1 - POOLING) * together[:, None] ** POOLING
         strengths = self._strengths * np.clip(ratio**STRIDE, 0.2, _FASTEST_GROWTH)
-        revived = REVIVAL * strengths.sum(axis=(0, 2)) / len(WIDTHS) + self._least
-        self._strengths = np.maximum(strengths, revived[:, None] / strengths.shape[2])
+        revived = np.outer(REVIVAL, strengths.sum(axis=(0, 2))) + self._least
+        self._strengths = np.maximum(strengths, revived[..., None] / strengths.shape[2])
         self.powers = self._blurred(self._strengths).sum(axis=0)
 
     def _blurred(self, layers: np.ndarray) -> np.ndarray:

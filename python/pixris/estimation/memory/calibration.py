@@ -4,10 +4,8 @@ import numpy as np
 
 from pixris.estimation.memory.likelihood import TINY
 
-# A prior that was learned from the same soundings understates the error by about this factor.
-OPTIMISM = 1.2
 # The relative variance of the factor at first, and what each sounding adds to it.
-_FIRST_DOUBT, _DRIFT = 0.1, 5e-4
+_FIRST_DOUBT, _DRIFT = 0.05, 2e-4
 # A noise power is seldom known better than this, so a smaller excess proves nothing.
 _NOISE_DOUBT = 0.05
 
@@ -15,12 +13,11 @@ _NOISE_DOUBT = 0.05
 class Calibration:
     """A Kalman filter on each user's `factor` [K], the true error over the stated."""
 
-    def __init__(self, users: int, usual: float = OPTIMISM) -> None:
-        self._usual = usual
-        self.factor, self._doubt = np.full(users, usual), np.full(users, _FIRST_DOUBT)
+    def __init__(self, users: int) -> None:
+        self.factor, self._doubt = np.ones(users), np.full(users, _FIRST_DOUBT)
 
     def forget(self, users: np.ndarray) -> None:
-        self.factor[users], self._doubt[users] = self._usual, _FIRST_DOUBT
+        self.factor[users], self._doubt[users] = 1, _FIRST_DOUBT
 
     def update(self, power: np.ndarray, count: np.ndarray, stated: np.ndarray, noise: float) -> None:
         """From the mean residual `power` [M, K] of `count` soundings, whose error was `stated`."""

@@ -11,8 +11,8 @@ from pixris.estimation.memory.window import Window
 # The candidates, in blocks.
 MEMORIES = np.array([np.inf, 1000, 200, 60, 25, 12, 6, 3, 1.5])
 RETENTIONS = 1 - 1 / MEMORIES
-# The log-likelihood by which a memory must beat the next longer one.
-HANDICAP = 1.5
+# The log-likelihood by which each must beat the longest.
+HANDICAPS = np.array([0, 1.5, 1.8, 2.1, 2.4, 2.8, 3.3, 4, 5])
 # Scores count for about this many soundings, and at least this many blocks.
 SCORED_SOUNDINGS, SCORED_BLOCKS = 300, 20
 # The log-likelihood at which a user is taken to have changed.
@@ -32,7 +32,7 @@ class Memories:
 
     def best(self) -> np.ndarray:
         """Each user's index [K] into MEMORIES."""
-        return np.argmax(self.scores - HANDICAP * np.arange(len(MEMORIES))[:, None], axis=0)
+        return np.argmax(self.scores - HANDICAPS[:, None], axis=0)
 
     def rebuild(self, fit: Fit, window: Window, likelihood: Likelihood, unseen: np.ndarray) -> None:
         """Begin again from the window, whose soundings leave the residual `unseen` when each is left out."""

@@ -18,6 +18,9 @@ from pixris.estimation.linear import adjoint, squared
 MODES = 24
 # The most power that one pattern is taken to carry over another.
 _UNEVENNESS = 30
+# A spectrum that was learned from the same soundings understates the error of the modes that are in doubt.
+# This makes that up, by half after so many rounds of learning.
+FLATTERY, _SETTLING_ROUNDS = 2.2, 12
 
 
 class Side:
@@ -28,7 +31,7 @@ class Side:
 
     def __init__(self, aperture: Aperture, side: int, mean: np.ndarray, totals: np.ndarray) -> None:
         self._plain = self._aperture = aperture
-        self._side = side
+        self._side, self._rounds = side, np.zeros(len(totals))
         self.mean, self.field = mean.astype(complex), mean.astype(complex)
         self.spectrum = Spectrum(aperture, totals)
         self.mixing = self.unmixing = np.eye(aperture.rank)
@@ -40,6 +43,7 @@ class Side:
         """Begin some columns afresh, with flat spectra of sums `totals`."""
         self.field[columns] = self.mean[columns]
         self.spectrum.flatten(columns, totals)
+        self._rounds[columns] = 0
         self._compress(self._overlaps())
 
     def mix(self, matrix: np.ndarray, fields: np.ndarray) -> np.ndarray:
@@ -59,7 +63,9 @@ class Side:
 
     def error(self, precision: np.ndarray) -> np.ndarray:
         """The energy [C] of the levelled field's error, when it is seen with `precision` [C]."""
-        left = self._variances / (1 + precision[:, None] * self._variances)
+        doubted = 1 / (1 + precision[:, None] * self._variances)
+        flattery = FLATTERY * self._rounds / (self._rounds + _SETTLING_ROUNDS)
+        left = self._variances * doubted * (1 + flattery[:, None] * doubted)
         return left[:, :-1].sum(axis=1) + (self._axes.shape[2] - self._axes.shape[1]) * left[:, -1]
 
     def learn(self, slope: np.ndarray, precision: np.ndarray, gram: np.ndarray) -> None:
@@ -74,6 +80,7 @@ class Side:
         explained = ((spread[:, -1:] - spread[:, :-1])[:, None] @ squared(overlaps))[:, 0]
         expected = np.maximum(spread[:, -1:] - explained, spread.min(axis=1, keepdims=True))
         self.spectrum.update(found, expected, draws=1, pooled=self._side == FEED)
+        self._rounds += 1
 
         strengths, axes = np.linalg.eigh(gram)
         strengths = np.maximum(strengths, strengths[-1] / _UNEVENNESS) + 1e-30
