@@ -10,6 +10,7 @@ from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.bearing import find_feed
 from pixris.estimation.bayes.effort import effort_for
 from pixris.estimation.bayes.evidence import next_steady_field, phasors, pulls_of, slopes_of
+from pixris.estimation.bayes.levels import credible_share, first_noise
 from pixris.estimation.bayes.model import NOISE_FLOOR, BayesModel, user_levels
 from pixris.estimation.bayes.posterior import FEED, USERS, Belief, Centred, kernels, misfit, refine, variances
 from pixris.estimation.bayes.prior import compress, energy
@@ -78,6 +79,12 @@ class BayesEstimator:
                 weights = data.freedom[:, None, None] / total**2
                 ratio = np.average(misfit(step, data, total), weights=weights)
                 noise = max(lowest, noise * float(np.clip(ratio, 0.5, 2)))
+        claimed = priors[USERS].spread * (energy(means[FEED][0]) + priors[FEED].spread[0])
+        # A user's prior holds for the blocks in which it is heard, and is scaled by its level in the others.
+        claimed *= levels[USERS].mean(axis=0)
+        priors[USERS] = priors[USERS].scaled(
+            credible_share(claimed, heard, noise, np.full(len(claimed), data.freedom.sum()))
+        )
         feed_power = spectra[FEED].powers.sum(axis=0) + sight * np.sum(np.abs(means[FEED] @ line.conj()) ** 2)
         direction_power = np.vstack([feed_power, spectra[USERS].powers])
         return BayesModel.of(
@@ -88,16 +95,6 @@ class BayesEstimator:
         blocks = [block for block in history if len(block.y)]
         height = max((len(block.y) for block in blocks), default=1) * self.scenario.antenna_count
         return blocks[-max(4, _MOST_ENTRIES // (height * self.aperture.field_size)) :]
-
-
-def first_noise(heard: np.ndarray, freedom: float) -> float:
-    """A guess at the noise power from the powers `heard` [M, K] in `freedom` soundings."""
-    beams, users = heard.shape
-    if beams == 1:
-        return float(0.3 * heard.min())
-    # The weakest beam is nearly all noise, and weakest partly by chance: the Marchenko-Pastur edge.
-    edge = max(1 - 0.7 * np.sqrt(beams / max(users * freedom, 1)), 0.5) ** 2
-    return float(min(np.median(heard[-1]), 1.2 * heard.min()) / edge)
 
 
 def _beams(batch: Batch) -> np.ndarray:

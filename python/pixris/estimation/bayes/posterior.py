@@ -117,7 +117,50 @@ def variances(own: Belief, other: Belief, noise_power: float) -> tuple[np.ndarra
 
 
 def refine(side: int, data: Centred, prior: Prior, own: Belief, other: Belief, noise_power: float) -> Step:
-    """Update `own`, the belief about `side`, given the `other`."""
+    """Update `own`, the belief about `side`, given the `other`.
+
+    With the other side's mean held, each column's soundings are linear in its modes' gains x:
+
+        y − rows · mean = design · x + error,    x ~ CN(0, level)
+        covariance = (designᴴ design / noise + 1 / level)⁻¹
+        x̂ minimises ‖y − rows · field‖² / floor + ‖x‖² / level + shrinkage ‖field‖²
+
+    So the other side's error counts as noise in the covariance, but as shrinkage in the mean.
+    """
+    rows, design, y = _linearised(side, data, prior, other)
+
+    # What the errors of both sides add to the noise.
+    floor, total = variances(own, other, noise_power)
+    noise = total - (own.error - own.remainder)[..., None] * other.known[:, None]
+    shrinkage = data.freedom[:, None] * ((other.error - other.remainder)[:, None] / total).sum(axis=-1)
+    floor, noise = (part.astype(np.float32).repeat(data.y.shape[-1], axis=-1) for part in (floor, noise))
+
+    # The two normal matrices, of the covariance and of the mean, inverted in one call.
+    conjugate = np.conjugate(design, order="C").view(np.float32)
+    weighted = (conjugate * (1 / np.stack([noise, floor]))[..., None]).view(np.complex64).swapaxes(-1, -2)
+    inverses = np.ascontiguousarray(weighted @ design)
+    diagonals = np.empty(inverses.shape[:-1])
+    diagonals[:] = 1 / own.level[..., None]
+    diagonals[1] += shrinkage[..., None] * prior.energies
+    mode_count = design.shape[-1]
+    kernels().invert(inverses.reshape(-1, mode_count, mode_count), diagonals.reshape(-1, mode_count))
+
+    # The gains.
+    right = weighted[1] @ y[..., None]
+    right[..., 0] -= shrinkage[..., None] * prior.mean_along_modes
+    covariance, gains = inverses[0], inverses[1] @ right
+
+    # The new belief.
+    own.field = prior.mean + (gains[..., 0].swapaxes(0, 1) @ prior.modes).swapaxes(0, 1)
+    own.known = energy(own.field)
+    own.remainder = own.level * prior.remainder
+    own.error = own.remainder + (np.abs(covariance.diagonal(0, -2, -1)) * prior.energies).sum(axis=-1)
+    pull = (y - (design @ gains)[..., 0]) / floor
+    return Step(side, rows, design, covariance, noise, pull, shrinkage)
+
+
+def _linearised(side: int, data: Centred, prior: Prior, other: Belief) -> tuple[np.ndarray, ...]:
+    """A Step's `rows` and `design`, and the soundings [T, C, Z] less what the prior's mean explains."""
     blocks, soundings, rank, _, elements = data.responses.shape
     count, mode_count, size = prior.modes.shape
     y = (data.y.swapaxes(1, 2) if side == USERS else data.y).reshape(blocks, count, -1)
@@ -128,30 +171,7 @@ def refine(side: int, data: Centred, prior: Prior, own: Belief, other: Belief, n
     design = (flat @ prior.modes.reshape(-1, size).T).reshape(blocks, -1, count, mode_count).swapaxes(1, 2)
     if side == FEED:
         y = y - (flat @ prior.mean.T).reshape(blocks, -1, count).swapaxes(1, 2)
-
-    floor, total = variances(own, other, noise_power)
-    noise = total - (own.error - own.remainder)[..., None] * other.known[:, None]
-    shrinkage = data.freedom[:, None] * ((other.error - other.remainder)[:, None] / total).sum(axis=-1)
-    floor, noise = (part.astype(np.float32).repeat(soundings, axis=-1) for part in (floor, noise))
-
-    # The other side's error counts as noise in the covariance, but as shrinkage in the mean.
-    conjugate = np.conjugate(design, order="C").view(np.float32)
-    weighted = (conjugate * (1 / np.stack([noise, floor]))[..., None]).view(np.complex64).swapaxes(-1, -2)
-    inverses = np.ascontiguousarray(weighted @ design)
-    diagonals = np.empty(inverses.shape[:-1])
-    diagonals[:] = 1 / own.level[..., None]
-    diagonals[1] += shrinkage[..., None] * prior.energies
-    kernels().invert(inverses.reshape(-1, mode_count, mode_count), diagonals.reshape(-1, mode_count))
-    right = weighted[1] @ y[..., None]
-    right[..., 0] -= shrinkage[..., None] * prior.mean_along_modes
-    covariance, gains = inverses[0], inverses[1] @ right
-
-    own.field = prior.mean + (gains[..., 0].swapaxes(0, 1) @ prior.modes).swapaxes(0, 1)
-    own.known = energy(own.field)
-    own.remainder = own.level * prior.remainder
-    own.error = own.remainder + (np.abs(covariance.diagonal(0, -2, -1)) * prior.energies).sum(axis=-1)
-    pull = (y - (design @ gains)[..., 0]) / floor
-    return Step(side, rows.reshape(blocks, -1, size), design, covariance, noise, pull, shrinkage)
+    return rows.reshape(blocks, -1, size), design, y
 
 
 @cache

@@ -25,6 +25,11 @@ class Prior:
     energies: np.ndarray
     remainder: np.ndarray
 
+    def scaled(self, factors: np.ndarray) -> "Prior":
+        """With each column's power about the mean multiplied by `factors` [C]."""
+        modes = self.modes * np.sqrt(factors).astype(np.float32)[:, None, None]
+        return Prior(self.mean, modes, self.energies * factors[:, None], self.remainder * factors)
+
     @cached_property
     def mean_along_modes(self) -> np.ndarray:
         """Each mode's inner product with the mean, [C, P]."""

@@ -70,6 +70,7 @@ def offset_variance(likelihood: Likelihood, residual: np.ndarray) -> np.ndarray:
     """
     means, trust = likelihood.block_means(residual), likelihood.block_trust
     weights = likelihood.recency * np.maximum(trust - 1, 0) + 1e-12
+    freedom = weights.sum(axis=(0, 1))
     within = likelihood.weights * squared(residual - likelihood.each(means))
     chance = within.sum(axis=0, dtype=float) / weights.sum(axis=0) / np.maximum(trust, 1)
     weights = weights / weights.sum(axis=0)
@@ -78,7 +79,7 @@ def offset_variance(likelihood: Likelihood, residual: np.ndarray) -> np.ndarray:
     chance = np.sum(weights * chance, axis=0)
     doubt = np.sqrt(np.sum(chance**2, axis=0) * np.sum(weights**2, axis=(0, 1)) / spare[0]) / len(chance)
     excess = np.mean(between - chance, axis=0)
-    return np.where(excess > 3 * doubt, excess, 0)
+    return np.where((excess > 3 * doubt) & (freedom >= 4), excess, 0)
 
 
 def _beliefs(measured: np.ndarray, walks: np.ndarray) -> np.ndarray:

@@ -15,6 +15,9 @@ from pixris.estimation.memory.likelihood import TINY, Descent
 FIRST_VARIANCE, LEAST_VARIANCE = 0.02, 3e-4
 # The log-odds against an element's being stuck, before any sounding.
 STUCK_ODDS = 6.0
+# An element below this share of the median's power is stuck, with 1, 2, 3 or more links. Fewer links have
+# deeper nulls of their own.
+SILENT = (1e-3, 0.01, 0.01, 0.03)
 # A direction among the states must hold this many times the energy that chance gives the strongest.
 LEFTOVER_CAUTION = 1.0
 
@@ -118,6 +121,10 @@ class ElementGains:
         spread = doubt + self._variance
         odds = squared(measured - 1) / spread - squared(measured) / (doubt + 0.01)
         self.stuck = odds + np.log(spread / (doubt + 0.01)) > STUCK_ODDS
+        # With little noise the fields take the blame instead, and leave the element all but silent.
+        loudest = (np.maximum(np.abs(self.gains), np.abs(measured) / 3) * np.sqrt(curvature) + 2) ** 2
+        quiet = SILENT[min(floor.size, len(SILENT)) - 1] * np.median(squared(self.gains) * curvature)
+        self.stuck |= loudest < quiet
         working = ~self.stuck
         found = np.sum(np.abs(measured - 1)[working] ** 2 / spread[working] ** 2)
         self._variance = _next_variance(self._variance, found, np.sum(1 / spread[working]), 1.1)
@@ -166,7 +173,8 @@ class Leftover:
         weights = weights / (weights.max() + TINY) + 1e-9
         rows = (measured * np.sqrt(weights).astype(np.float32)).reshape(states, -1)
         energies, axes = np.linalg.eigh((rows @ adjoint(rows)).astype(complex) / (elements * weights.sum()))
-        # The Marchenko-Pastur edge.
+        # An unfinished fit raises all directions alike. Chance reaches the Marchenko-Pastur edge above them.
+        energies /= max(1, np.median(energies)) if states > 3 else 1
         chance = np.sqrt(states * np.sum(weights**2) / elements) / weights.sum()
         kept = energies > (1 + LEFTOVER_CAUTION * chance) ** 2
         variances = (energies[kept] - (1 + chance**2)) / (np.average(snr, weights=weights) + TINY)

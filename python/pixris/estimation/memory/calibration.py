@@ -4,32 +4,34 @@ import numpy as np
 
 from pixris.estimation.memory.likelihood import TINY
 
-# The relative variance of the factor at first, and what each sounding adds to it.
-_FIRST_DOUBT, _DRIFT = 0.05, 2e-4
-# A noise power is seldom known better than this, so a smaller excess proves nothing.
+# The variance of the factor about one, before any check.
+_DOUBT = 0.1
+# A check counts for about this many soundings, plus this share of those that the fit rests on.
+_LASTING, _LASTING_SHARE = 48, 0.3
+# A noise power is seldom known better than this, so a smaller excess proves little.
 _NOISE_DOUBT = 0.05
 
 
 class Calibration:
-    """A Kalman filter on each user's `factor` [K], the true error over the stated."""
+    """A Kalman filter on each user's `factor` [K], true error over stated. Unchecked, it tends to 1."""
 
     def __init__(self, users: int) -> None:
-        self.factor, self._doubt = np.ones(users), np.full(users, _FIRST_DOUBT)
+        self.factor, self._doubt = np.ones(users), np.full(users, _DOUBT)
 
     def forget(self, users: np.ndarray) -> None:
-        self.factor[users], self._doubt[users] = 1, _FIRST_DOUBT
+        self.factor[users], self._doubt[users] = 1, _DOUBT
 
-    def update(self, power: np.ndarray, count: np.ndarray, stated: np.ndarray, noise: float) -> None:
-        """From the mean residual `power` [M, K] of `count` soundings, whose error was `stated`."""
+    def update(
+        self, power: np.ndarray, stated: np.ndarray, noise: float, count: np.ndarray, behind: np.ndarray
+    ) -> None:
+        """Check the error `stated` [M, K] from `behind` [K] soundings on `count` [K] new ones' `power`."""
+        kept = np.exp(-count / (_LASTING + _LASTING_SHARE * behind))
+        self.factor, self._doubt = self.factor**kept, _DOUBT + kept**2 * (self._doubt - _DOUBT)
         error = self.factor * stated
-        weights = (
-            count * error / (error + noise) ** 2 * error**2 / (error**2 + (_NOISE_DOUBT * noise) ** 2 + TINY)
-        )
-        precision = np.sum(weights * error, axis=0)
-        excess = np.sum(weights * (power - noise - error), axis=0) / (precision + TINY)
-        # The beams share the user's error, so they are not independent measurements.
-        precision = np.minimum(precision, 2 * count.mean(axis=0))
-        self._doubt = np.minimum(self._doubt + _DRIFT * count.mean(axis=0), _FIRST_DOUBT)
-        gain = self._doubt * precision / (1 + self._doubt * precision)
-        self.factor = np.clip(self.factor * (1 + gain * np.clip(excess, -1, 10)), 0.3, 100)
+        whole = error.sum(axis=0) + TINY
+        excess = np.sum(power - noise - error, axis=0) / whole
+        # The beams share the user's error, so they are not independent measurements of it.
+        chance = np.maximum(np.sum((error + noise) ** 2, axis=0) / whole**2, 0.3) / (count + 1e-9)
+        gain = self._doubt / (self._doubt + chance + (_NOISE_DOUBT * len(power) * noise / whole) ** 2)
+        self.factor = np.clip(self.factor * (1 + gain * np.clip(excess, -1, 10)), 0.1, 100)
         self._doubt *= 1 - gain

@@ -14,13 +14,12 @@ from pixris.estimation.memory.side import Side
 
 # First guess of the scattered power in the strongest beam, relative to the line of sight's.
 FIRST_SCATTER = 0.3
-# Relative to the signal: what the dropped patterns and single precision leave unexplained.
-LEAST_MISFIT = 3e-4
+# Relative to the signal: what single precision leaves unexplained.
+LEAST_MISFIT = 1e-9
 # Relative to the soundings' power, the path that bypasses the surface included.
 LEAST_NOISE = 1e-12
 # The misfit is taken to be this many standard errors below its measure.
-MISFIT_CAUTION = 1.0
-STEPS = 2
+MISFIT_CAUTION = 2.0
 
 
 class Fit:
@@ -85,18 +84,22 @@ class Fit:
         self.reaches, self._grams = zip(*map(self._reach, (FEED, USERS)), strict=True)
         feed_reach, user_reach = self.reaches
         unexplained = self.noise + (self.misfit + LEAST_MISFIT) * self.signal
-        surface = self.states.freedom + self.elements.freedom
         for _ in range(3):
             self.precision = self.variety * self.count / self.total
             self.precisions = self.precision @ user_reach, feed_reach @ self.precision
-            feed, users = self.errors = [s.error(p) for s, p in zip(self.sides, self.precisions, strict=True)]
-            both = np.outer(feed, users)
-            self.error = both + np.outer(feed, user_reach) + np.outer(feed_reach, users)
-            known = np.outer(feed_reach, user_reach)
-            self.error += known * surface / (np.sum(self.precision * known) + 10 * surface + TINY)
-            self.error += self.leftover.error(self.precision)
-            self.total = unexplained + self.variety * self.error
-        self.floor = (unexplained + self.variety * both).astype(np.float32)
+            self.errors = [self.sides[side].error(self.precisions[side]) for side in (FEED, USERS)]
+            self.total = unexplained + self.variety * self._table_error(*self.errors)
+        self.floor = (unexplained + self.variety * np.outer(*self.errors)).astype(np.float32)
+        self.error = self._table_error(
+            *(self.sides[s].error(self.precisions[s], True) for s in (FEED, USERS))
+        )
+
+    def _table_error(self, feed: np.ndarray, users: np.ndarray) -> np.ndarray:
+        """[M, K], from the energies of the fields' errors."""
+        known, surface = np.outer(*self.reaches), self.states.freedom + self.elements.freedom
+        fields = np.outer(feed, users + self.reaches[USERS]) + np.outer(self.reaches[FEED], users)
+        built = known * surface / (np.sum(self.precision * known) + 10 * surface + TINY)
+        return fields + built + self.leftover.error(self.precision)
 
     def unseen(self, likelihood: Likelihood, residual: np.ndarray) -> np.ndarray:
         """What each sounding's `residual` [S, M, K] would be, had the fit left it out."""
@@ -107,7 +110,7 @@ class Fit:
         """A Newton step on the noise and misfit, to match `total` to `count` unseen residuals' `power`."""
         weights, excess = count / self.total**2 + TINY, power - self.total
         if learn_noise:
-            self.noise *= float(np.clip(1 + np.average(excess, weights=weights) / self.noise, 0.5, 2))
+            self.noise *= float(np.clip(1 + np.average(excess, weights=weights) / self.noise, 0.25, 2))
             self.noise = max(self.noise, LEAST_NOISE)
         if learn_noise and len(power) == 1:  # One antenna cannot tell the two apart.
             self.misfit[:] = 0
@@ -161,7 +164,7 @@ class Fit:
             penalty=lambda x: inverse(x) + shrinkage * x,
             precondition=posterior,
             prior_pull=-inverse(field - mean) - shrinkage * field,
-            steps=STEPS if learn or self.count.min() < 200 else 1,
+            steps=self._steps(learn),
             axis=2 + side,
         )
         own.field = own.mix(own.unmixing, field + change)
@@ -169,6 +172,11 @@ class Fit:
             slope = inverse(field + change + posterior(gradient) - mean)
             heard = self.precision.sum(axis=side)
             own.learn(slope, self.precisions[side], np.tensordot(heard, self._grams[1 - side], 1))
+
+    def _steps(self, learn: bool) -> int:
+        """Of conjugate gradients: more where the noise is low, so that the soundings must be met closely."""
+        snr = np.max(self.signal / self.floor)
+        return 1 + int(learn or self.count.min() < 200) + int(np.clip(np.log10(snr + 1) - 1, 0, 6))
 
     def _refine_surface(self, descent: Descent) -> None:
         fields = [side.field for side in self.sides]
@@ -182,7 +190,8 @@ class Fit:
             rigidity *= np.average(1 / (1 + freedom / self.table.shape[1]), weights=share)
         plain = self._weighted(self._pairs(*fields, gains=np.ones(1)))
         self.elements.refine(descent, plain, self.floor, self.precision, rigidity)
-        self.leftover.refine(descent, self.floor, self.precision, self.signal)
+        if self.count.max() >= 4 * len(self.table):
+            self.leftover.refine(descent, self.floor, self.precision, self.signal)
 
     def _reach(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """The power [C] of a sounding through each of a side's columns, for a unit field on the other side.

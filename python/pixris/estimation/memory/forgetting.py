@@ -58,7 +58,7 @@ class Memories:
         side, rows = fit.sides[USERS], fit.user_rows(block.states)
         precision = (self._counts * _precision(fit))[..., None]
         fields = side.operator(lambda variances: 1 / (1 / variances + precision))(self._information)
-        differences = (fields - side.mix(side.mixing, side.field)).astype(np.complex64)
+        differences = (fields - fields[self.best(), np.arange(fields.shape[1])]).astype(np.complex64)
         weights = block.trust / fit.total
         shifts = (rows @ differences.reshape(-1, rows.shape[1]).T).reshape(
             *residual.shape[:2], *fields.shape[:2]

@@ -18,7 +18,7 @@ LONGEST_BLOCK = 256
 # A block's own estimate is worth its time for a memory up to this, in blocks, or a misfit above this.
 SHORT_MEMORY, POOR_FIT = 25, 0.08
 # A misfit above this, in a room that stays, is worth a warning.
-NOT_ADDITIVE = 0.2
+NOT_ADDITIVE = 0.07
 # A whole block this many times louder than usual is interference, unless it happens this often in a row.
 JAMMING, LONGEST_JAM = 10.0, 2
 # The soundings wanted, over the square root of the relative error; docs/estimation.md derives it.
@@ -97,11 +97,12 @@ class RoomLearner:
         is_remembered, signal = self._remembered >= 0.5, fit.signal.sum(axis=0)
         misfit = np.sum(is_remembered * (memory.memory > SHORT_MEMORY) * fit.misfit * signal) / signal.sum()
         warnings = {}
-        if misfit > NOT_ADDITIVE and fit.count.max() > 100:
+        is_clear = misfit * fit.signal[0].mean() > 0.3 * fit.noise and fit.count.max() > 100
+        if misfit > NOT_ADDITIVE and is_clear:
             warnings["not_additive"] = (
                 f"The soundings are not a sum over elements: such a model leaves {misfit:.0%} of their power "
                 "unexplained. If the elements couple, give surface.multiport; otherwise check the wiring, "
-                "the noise power, and that each state had settled."
+                "the noise power, that each state had settled, and that the room is still."
             )
         blocks = np.maximum(fit.count.max(axis=0) / self._block_size, 1)
         return Report(
@@ -129,6 +130,7 @@ class RoomLearner:
         fit, window = self._memory.study.fit, self._memory.window
         usual = JAMMING * (fit.signal.mean(axis=0) + fit.noise) * window.scale**2
         is_loud = len(soundings.y) >= bursts.QUORUM and self._blocks > 2
+        is_loud = is_loud and bool(np.all(soundings.y.var(axis=0).mean(axis=0) > usual))
         is_loud = is_loud and bool(
             np.all(np.median(bursts.scatter_about_median(soundings.y), axis=0) > usual)
         )
@@ -154,7 +156,7 @@ class RoomLearner:
     def _blend(self) -> Estimate:
         assert self._newest is not None
         memory, unit = self._memory, self._memory.window.scale**2
-        table, error = memory.study.channel()
+        table, error = memory.study.channel(memory.credible())
         error = error + memory.error().mean(axis=0) * unit
         noise_power = self._newest.noise_power or memory.study.fit.noise * unit
         surprise = memory.surprise

@@ -4,6 +4,7 @@ import numpy as np
 
 from pixris.estimation.base import Soundings
 from pixris.estimation.bayes.aperture import Aperture
+from pixris.estimation.bayes.levels import credible_share
 from pixris.estimation.learner import UnseenError
 from pixris.estimation.linear import squared
 from pixris.estimation.memory import bursts
@@ -20,9 +21,13 @@ RESTART_GROWTH = 3.5
 # The priors are learned further when the soundings have grown by this share, or by this number.
 LEARNING_GROWTH, LEARNING_INTERVAL = 0.15, 192
 # The fields are refined when the soundings that they rest on have been renewed by this share.
-FOLLOWING_GROWTH = 0.03
+FOLLOWING_GROWTH = 0.045
+# With a relative error above this for every user, the fit is worth beginning afresh.
+LOST = 0.6
 # A user who changes again within this many blocks is moving, which is left to the choice of memory.
 SETTLING_BLOCKS = 8
+# Predictions are believed in part once they agree with new soundings by this many standard errors.
+PROOF = 1.5
 
 
 class RoomMemory:
@@ -38,7 +43,7 @@ class RoomMemory:
 
     def __init__(self, aperture: Aperture, first: Soundings) -> None:
         users = first.y.shape[2]
-        self.window = Window(first)
+        self.window = Window(first, len(aperture.weights[0]))
         if len(first.y) >= bursts.QUORUM:
             self.window.rows.clean = _looks_clean(first.y)
         self.study = Study(aperture, self.window, first.noise_power)
@@ -47,7 +52,7 @@ class RoomMemory:
         self.changed, self.last_change = np.zeros(users, bool), np.full(users, -np.inf)
         self.unseen, self.surprise = UnseenError(span=64), 0.0
         self.was_settled = np.zeros(users, bool)
-        self._left_out = 0
+        self._left_out, self._agreement = 0, np.zeros((2, users))
         self._told = self._told_at_start = len(first.y)
         self._unlearned = self._unfollowed = 0
         self._memories.rebuild(self.study.fit, self.window, *self.study.unseen())
@@ -68,38 +73,54 @@ class RoomMemory:
         study.tell_noise(soundings.noise_power)
         self._judge(*self._predict())
         window.retention = RETENTIONS[self._memories.best()]
-        self._left_out += study.retire()
-
         self._told += len(soundings.y)
         self._unlearned += len(soundings.y)
         self._unfollowed += len(soundings.y)
-        held = np.sum(window.blocks.sizes[:, None] * (window.blocks.numbers[:, None] >= window.since), axis=0)
-        is_lost = np.all(self.changed | (self.relative_error() > 0.6))
+        self._refit()
+
+    def _refit(self) -> None:
+        """Do as much work as the new soundings are worth, which in a well-known room is mostly none."""
+        window, study = self.window, self.study
+        present = window.rows.modesty[-1] > 0
+        held = window.blocks.sizes @ (window.blocks.numbers[:, None] >= window.since)
+        is_lost = np.all(self.changed | ~present | (self.relative_error() > LOST))
         if is_lost and (self.changed.any() or self._told > 2 * MOST_SOUNDINGS):
-            self._told, self._told_at_start = int(held.max()), 0
-        if RESTART_GROWTH * self._told_at_start <= self._told <= MOST_SOUNDINGS:
+            self._told, self._told_at_start = int(held[present].min()), 0
+        must_restart = RESTART_GROWTH * self._told_at_start <= self._told <= MOST_SOUNDINGS
+        must_learn = self._unlearned >= min(LEARNING_GROWTH * held[present].min(), LEARNING_INTERVAL)
+        worthwhile = min(FOLLOWING_GROWTH * study.fit.count[0, present].min(), LEARNING_INTERVAL / 3)
+        if not (must_restart or must_learn or self.changed.any() or self._unfollowed >= worthwhile):
+            return
+        self._left_out += study.retire()
+        self._unfollowed = 0
+        if must_restart:
             self._told_at_start = self._told
             study.restart()
-        elif self.changed.any():
-            study.learn(rounds=8)
-        elif self._unlearned >= min(LEARNING_GROWTH * held.min(), LEARNING_INTERVAL):
-            study.learn(rounds=2)
+        elif must_learn or self.changed.any():
+            study.learn(rounds=8 if self.changed.any() else 2)
         else:
-            is_due = self._unfollowed >= min(FOLLOWING_GROWTH * study.fit.count.min(), LEARNING_INTERVAL / 3)
-            study.follow(refine=is_due)
-            self._unfollowed *= not is_due
-            return
-        self._unlearned = self._unfollowed = 0
+            return study.follow()
+        self._unlearned = 0
         self._memories.rebuild(study.fit, window, *study.unseen())
 
     def error(self) -> np.ndarray:
         """The power [M, K] of the error to expect in the varying part, in the fit's beams and units."""
         fit = self.study.fit
-        return self.calibration.factor * (fit.error + fit.misfit * fit.signal)
+        return self.credible() * self.calibration.factor * (fit.error + fit.misfit * fit.signal)
+
+    def credible(self) -> np.ndarray:
+        """The share [K] of the fit to believe: all, unless it claims too much and predicts nothing."""
+        fit = self.study.fit
+        known = np.outer(*fit.reaches)[0]
+        share = credible_share(known + fit.error[0], self.study.heard, fit.noise, fit.count[0])
+        # A prior that is too wide matters only as far as the estimate rests on it.
+        share /= share + (1 - share) * fit.error[0] / (known + fit.error[0] + TINY)
+        agreement, chance = self._agreement
+        return np.maximum(share, 1 - PROOF**2 * (chance + TINY) / (np.maximum(agreement, 0) ** 2 + TINY))
 
     def relative_error(self) -> np.ndarray:
         """The same for each user [K], as a share of its signal."""
-        return self.error().sum(axis=0) / self.study.fit.signal.sum(axis=0)
+        return self.error().sum(axis=0) / self.credible() / self.study.fit.signal.sum(axis=0)
 
     def _predict(self) -> tuple[Likelihood, np.ndarray, np.ndarray]:
         """Align and screen the newest block: its likelihood, predicted varying part, and residual."""
@@ -110,21 +131,21 @@ class RoomMemory:
         predicted = varying + centre + self.study.offset
         focus = np.sum(squared(varying), axis=1) / (FOCUSED * fit.signal.sum(axis=0))
         rows.modesty[-size:] /= np.maximum(focus, 1)
-        if size >= bursts.QUORUM:
-            rows.clean[-size:] = _looks_clean(rows.y[-size:])
         expected = self._expected()
-        for _ in range(2):
+        # A burst misleads the first alignment, and a slope is only found step by step.
+        for attempt in range(3):
             window.align(predicted, expected, newest_only=True)
             block = window.likelihood(expected, newest_only=True)
             if size >= bursts.QUORUM:  # Enough to judge the block whatever its offset does.
                 block = block.with_free_offsets()
             residual = block.loosened(block.y - predicted)
             rows.energies[-size:] = np.mean(squared(residual) / expected, axis=1) * rows.modesty[-size:]
-            recent = rows.energies[-size - 8 :]
-            rows.clean[-size:] = bursts.are_clean(recent, block.sizes, len(expected))[-size:]
-        block = window.likelihood(expected, newest_only=True)
-        block = block.with_free_offsets() if size >= bursts.QUORUM else block
-        return block, block.loosened(varying), block.loosened(block.y - predicted)
+            clean = bursts.are_clean(rows.energies[-size - 8 :], block.sizes, len(expected))[-size:]
+            is_sloped = np.abs(window.blocks.slopes[-1]).max() * size > 0.1
+            if attempt == 2 or (np.all(clean == rows.clean[-size:]) and (attempt or not is_sloped)):
+                break
+            rows.clean[-size:] = clean
+        return block, block.loosened(varying), residual
 
     def _judge(self, block: Likelihood, varying: np.ndarray, residual: np.ndarray) -> None:
         """Learn from how well the newest block was predicted."""
@@ -134,15 +155,22 @@ class RoomMemory:
         count = block.block_trust[0] - block.looseness[0] * np.minimum(block.block_trust[0], 1)
         powers = np.array([energy.sum(), heard.sum(), fit.noise * count.sum()]) / (count.sum() + TINY)
         self.unseen.add(count.mean(), *window.scale**2 * powers)
+        weighted = block.trust * varying.conj() / fit.total
+        terms = (weighted * (residual + varying)).real, (weighted * varying).real / 2
+        self._agreement = 0.99 * self._agreement + np.sum(terms, axis=(1, 2))
         alarms = self._detector.has_changed(
             window.newest, block, varying, residual, self._expected(), fit.signal
         )
+        alarms &= window.is_varied
         self.changed = alarms & (window.newest > self.last_change + SETTLING_BLOCKS)
         self.was_settled = (self.memory > 12) & (fit.misfit < 0.25) & (window.newest > SETTLING_BLOCKS // 2)
         self.surprise = float(np.max(self._detector.levels * self.was_settled))
         self.last_change[alarms] = window.newest
-        self.calibration.update(energy / (count + TINY), count, fit.total - fit.noise, fit.noise)
-        self._memories.score(fit, block, residual)
+        self.calibration.update(
+            energy / (count + TINY), self._stated(), fit.noise, count.mean(axis=0), fit.count[0]
+        )
+        if window.is_varied:
+            self._memories.score(fit, block, residual)
         if self.changed.any():
             for user in np.flatnonzero(self.changed):
                 window.forget(user, self._detector.onsets[user])
@@ -150,10 +178,15 @@ class RoomMemory:
             self._memories.scores[:, self.changed] = 0
             self.study.forget(self.changed, heard / (count + 1e-9))
 
+    def _stated(self) -> np.ndarray:
+        """The error [M, K] that the fit expects under states like those sounded."""
+        fit = self.study.fit
+        return fit.variety * fit.error + fit.misfit * fit.signal
+
     def _expected(self) -> np.ndarray:
         """The power [M, K] of the next sounding's residual, the doubt about the offset included."""
         fit = self.study.fit
-        return (fit.noise + self.calibration.factor * (fit.total - fit.noise)) * (1 + 1 / (fit.count + 1))
+        return (fit.noise + self.calibration.factor * self._stated()) * (1 + 1 / (fit.count + 1))
 
 
 def _looks_clean(y: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ MODES = 24
 _UNEVENNESS = 30
 # A spectrum that was learned from the same soundings understates the error of the modes that are in doubt.
 # This makes that up, by half after so many rounds of learning.
-FLATTERY, _SETTLING_ROUNDS = 2.2, 12
+FLATTERY, _SETTLING_ROUNDS = 1.9, 12
 
 
 class Side:
@@ -61,10 +61,13 @@ class Side:
 
         return apply
 
-    def error(self, precision: np.ndarray) -> np.ndarray:
-        """The energy [C] of the levelled field's error, when it is seen with `precision` [C]."""
+    def error(self, precision: np.ndarray, candid: bool = False) -> np.ndarray:
+        """The energy [C] of the levelled field's error, when it is seen with `precision` [C].
+
+        That is the posterior's, unless `candid` allows for the prior's having been learned.
+        """
         doubted = 1 / (1 + precision[:, None] * self._variances)
-        flattery = FLATTERY * self._rounds / (self._rounds + _SETTLING_ROUNDS)
+        flattery = candid * FLATTERY * self._rounds / (self._rounds + _SETTLING_ROUNDS)
         left = self._variances * doubted * (1 + flattery[:, None] * doubted)
         return left[:, :-1].sum(axis=1) + (self._axes.shape[2] - self._axes.shape[1]) * left[:, -1]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.bearing import find_feed
-from pixris.estimation.bayes.learning import first_noise
+from pixris.estimation.bayes.levels import first_noise
 from pixris.estimation.bayes.posterior import FEED
 from pixris.estimation.linear import adjoint, squared
 from pixris.estimation.memory import alignment, bursts
@@ -14,6 +14,8 @@ from pixris.estimation.memory.window import Window
 
 # The rounds of a fit from scratch: fewer for a first look at few soundings.
 RESTART_ROUNDS, FIRST_ROUNDS, _FEW_SOUNDINGS = 10, 5, 40
+# Learning goes on for up to this many more rounds while each lowers the expected residual by this factor.
+_MOST_EXTRA_ROUNDS, _SETTLED = 30, 0.93
 # The surface's errors are fitted once the rays have had this many rounds.
 _RAYS_FIRST = 2
 # The most entries in the array of responses that finds the feed.
@@ -21,8 +23,12 @@ _MOST_RESPONSES = 2**21
 
 
 class Study:
-    """Attributes:
-    offset: [M, K], what the blocks' channels hold beyond the fit's table, in its beams and units.
+    """Begins with a fit from scratch. Powers and channels are in the window's beams and units.
+
+    Attributes:
+        offset: [M, K], what the blocks' channels hold beyond the fit's table.
+        heard: [M, K], the power in the soundings that varies with the state, noise included.
+        sight: [D], one at the direction of the feed's strongest wave.
     """
 
     def __init__(self, aperture: Aperture, window: Window, noise_power: float | None) -> None:
@@ -56,6 +62,7 @@ class Study:
         noise = self._given / window.scale**2 if self._given else first_noise(heard, freedom.mean())
         noise = max(noise, LEAST_NOISE)
 
+        self.heard = heard
         count = max(2, _MOST_RESPONSES // (aperture.rank * aperture.field_size))
         responses = aperture.weights[FEED][likelihood.states[-count:]].transpose(0, 2, 3, 1)
         strongest = (varying * likelihood.weights)[-count:, 0].T
@@ -68,29 +75,30 @@ class Study:
         """Refine everything, the priors included, and judge the window's soundings again."""
         fit = self.fit
         likelihood = self._likelihood()
-        for index in range(rounds):
+        for index in range(rounds + _MOST_EXTRA_ROUNDS):
+            before = fit.total.sum()
             fit.refine(likelihood, learn=True, surface=index >= rays_first)
-            residual = likelihood.residual(fit.table)
-            unseen = fit.unseen(likelihood, residual)
-            fit.match_misfit(
-                likelihood.power(unseen), likelihood.freedom, self._given is None and index >= rays_first
-            )
-            if (rounds - index) % 3 == 1:
+            unseen = fit.unseen(likelihood, likelihood.residual(fit.table))
+            learn_noise = self._given is None and index >= rays_first
+            fit.match_misfit(likelihood.power(unseen), likelihood.freedom, learn_noise)
+            is_last = index + 1 >= rounds and fit.total.sum() > _SETTLED * before
+            if is_last or index % 4 == 2:
                 self._review(likelihood, unseen)
                 likelihood = self._likelihood()
-                heard = likelihood.power(likelihood.centred(likelihood.y))
-                if likelihood.freedom.min() >= 0.5:
-                    fit.signal = _signal(heard, likelihood.freedom, fit.noise)
+                if likelihood.freedom.max() >= 0.5:
+                    self.heard = likelihood.power(likelihood.centred(likelihood.y))
+                    fit.signal = _signal(self.heard, likelihood.freedom, fit.noise)
+            if is_last:
+                break
         self.follow(likelihood)
 
-    def follow(self, likelihood: Likelihood | None = None, refine: bool = True) -> None:
-        """Follow the offsets, and `refine` the fields under the priors that they have."""
+    def follow(self, likelihood: Likelihood | None = None) -> None:
+        """Refine the fields under the priors that they have, and the offsets."""
         window, fit = self._window, self.fit
         likelihood = likelihood or self._likelihood()
-        if refine:
-            fit.refine(likelihood, learn=False)
+        fit.refine(likelihood, learn=False)
         residual = likelihood.y - sounded(fit.table, likelihood.states)
-        window.offset_variance = alignment.offset_variance(likelihood, residual)
+        window.offset_variance = window.is_varied * alignment.offset_variance(likelihood, residual)
         self.offset, self._residual, self._last = likelihood.offsets(residual)[0], residual, likelihood
         self._total = fit.total
 
@@ -98,23 +106,21 @@ class Study:
         """Begin the `users` (a mask) afresh, who are now `heard` with these powers [M, K]."""
         signal = np.maximum(heard.sum(axis=0) - len(heard) * self.fit.noise, 0.3 * self.fit.noise)
         self.fit.forget(users, signal)
+        self.heard[:, users] = heard[:, users]
 
     def unseen(self) -> tuple[Likelihood, np.ndarray]:
         """The likelihood last fitted, and the residual [S, M, K] of each sounding had it been left out."""
         return self._last, self.fit.unseen(self._last, self._last.centred(self._residual))
 
     def retire(self) -> int:
-        """Age the archive, and move the window's surplus into it. Returns how many of those were hit."""
+        """Move the window's surplus into the archive. Returns how many of those were hit."""
         window, fit = self._window, self.fit
-        if window.archive is not None:
-            window.archive.sums *= window.retention.astype(np.float32)
-            window.archive.counts *= window.retention.astype(np.float32)
         blocks = window.surplus()
         if not blocks:
             return 0
         count, (likelihood, unseen) = window.blocks.sizes[:blocks].sum(), self.unseen()
         # A repeated or focused state is no independent measurement of each entry.
-        usable = window.rows.clean[:count] & (window.repeats()[:count] == 1)
+        usable = window.rows.clean[:count] & (window.rows.repeats[:count] == 1)
         weights = usable[:, None] * (window.rows.modesty[:count] == 1)
         weights = weights * window.recency(window.retention)[:blocks].repeat(
             window.blocks.sizes[:blocks], axis=0
@@ -131,20 +137,29 @@ class Study:
         window.drop(blocks)
         return hit
 
-    def channel(self) -> tuple[np.ndarray, np.ndarray]:
-        """The newest block's table [N, L, M, K] as it was told, and the error [K] of its mean over states."""
+    def channel(self, credible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The newest block's table [N, L, M, K] as it was told, and the error [K] of its mean over states.
+
+        The part that varies with the state is scaled by `credible` [K].
+        """
         window, fit, likelihood = self._window, self.fit, self._last
         centre = fit.table.mean(axis=0)
-        mean = likelihood.offsets(self._residual)[1][-1] + centre.sum(axis=0)
-        loose, trust = likelihood.looseness[-1], likelihood.block_trust[-1]
+        newest = window.likelihood(fit.total, newest_only=True)
+        loose, trust = newest.looseness[0], newest.block_trust[0]
+        deviation = newest.block_means(newest.y - sounded(fit.table, newest.states))[0] - self.offset
+        mean = self.offset + loose * deviation + centre.sum(axis=0)
         doubt = (1 - loose) ** 2 * fit.total / (likelihood.anchoring.sum(axis=0) + 1e-3)
         doubt += np.where(trust > 0, loose * fit.total / (trust + 1e-9), window.offset_variance)
         # Where nothing bypasses the surface, the mean is better left out than measured.
         power = np.maximum(np.mean(squared(mean) - doubt, axis=0), squared(mean) - 3 * doubt)
         belief = np.maximum(power, 0) / (np.maximum(power, 0) + doubt)
-        table = fit.table - centre + belief * mean / len(centre)
+        turn = np.kron(window.beams, np.diag(np.exp(1j * window.blocks.phases[-1])))
+        table = credible.astype(np.float32) * (fit.table - centre) + (belief * mean / len(centre)).astype(
+            np.complex64
+        )
         error = np.maximum(belief, 0.2) * doubt + window.phase_doubt * (squared(mean) + fit.signal)
-        table = (window.scale * window.beams) @ table.swapaxes(0, 1) * np.exp(1j * window.blocks.phases[-1])
+        table = table.swapaxes(0, 1).reshape(-1, mean.size) @ turn.T.astype(np.complex64)
+        table = window.scale * table.reshape(len(centre), -1, *mean.shape).astype(complex)
         return table, error.mean(axis=0) * window.scale**2
 
     def _first_likelihood(self) -> Likelihood:
@@ -161,11 +176,7 @@ class Study:
         fit.count = likelihood.freedom.astype(float)
         if window.archive is not None:
             fit.count += window.archive.counts[:, 0].sum(axis=0) * fit.total / fit.floor
-        # Soundings that change few elements at a time teach less than random ones.
-        states, (state_count, elements) = likelihood.states[-64:], fit.table.shape[:2]
-        if len(states) > 1 and state_count > 1:
-            changes = np.mean(states != np.roll(states, len(states) // 2, axis=0)) / (1 - 1 / state_count)
-            fit.variety = float(np.clip(1.1 * changes, 1 / elements, 1))
+        fit.variety = window.variety
         return likelihood
 
     def _review(self, likelihood: Likelihood, unseen: np.ndarray) -> None:

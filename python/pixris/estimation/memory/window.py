@@ -32,6 +32,7 @@ class Rows(_Columns):
     Attributes:
         y: [S, M, K], as it was told.
         keys: [S], equal where the states are.
+        repeats: [S], the most soundings of its state that the window has held.
         places: [S], counted from the block's middle.
         clean: [S], false where interference hit.
         modesty: [S, K], a weight below one for a state that focuses on the user, and would outweigh the rest.
@@ -42,6 +43,7 @@ class Rows(_Columns):
     states: np.ndarray
     y: np.ndarray
     keys: np.ndarray
+    repeats: np.ndarray
     places: np.ndarray
     clean: np.ndarray
     modesty: np.ndarray
@@ -69,12 +71,15 @@ class Window:
         retention: [K], the factor by which a block's weight falls with each newer one.
         offset_variance: [K], by what power the path that bypasses the surface varies between blocks.
         phase_doubt: [K], the variance of the newest block's phase.
+        variety: how much the states differ from each other, as a share of what random ones would.
         shared_error: [K], the share of a sounding's error that a repeat of its state would have too.
     """
 
-    def __init__(self, first: Soundings) -> None:
+    def __init__(self, first: Soundings, state_count: int) -> None:
         _, antennas, users = first.y.shape
         self.rows, self.blocks = _entries(first, 0)
+        self._state_count = state_count
+        self._survey()
         self.beams, self.scale = np.eye(antennas), 1.0
         self.since, self.retention = np.zeros(users, int), np.ones(users)
         self.offset_variance, self.phase_doubt = np.zeros(users), np.zeros(users)
@@ -86,11 +91,20 @@ class Window:
         """The newest block's number."""
         return int(self.blocks.numbers[-1])
 
+    @property
+    def is_varied(self) -> bool:
+        """If not, as when one element is flipped after another, a block's error passes for a drift."""
+        return self.variety > 0.5
+
     def append(self, soundings: Soundings) -> None:
         rows, blocks = _entries(soundings, self.newest + 1)
         blocks.phases[:] = self.blocks.phases[-1]
+        if self.archive is not None and self.retention.min() < 1:
+            self.archive.sums *= self.retention.astype(np.float32)
+            self.archive.counts *= self.retention.astype(np.float32)
         self.rows.extend(rows)
         self.blocks.extend(blocks)
+        self._survey()
 
     def surplus(self) -> int:
         """How many of the oldest blocks have to go."""
@@ -108,14 +122,9 @@ class Window:
         if self.archive is not None:
             self.archive.sums[..., user] = self.archive.counts[..., user] = 0
 
-    def repeats(self) -> np.ndarray:
-        """How often each sounding's state [S] is in the window."""
-        _, kinds, counts = np.unique(self.rows.keys, return_inverse=True, return_counts=True)
-        return counts[kinds]
-
-    def recency(self, retention: np.ndarray) -> np.ndarray:
-        """Each block's weight [T, K] under a `retention` [K]."""
-        numbers = self.blocks.numbers[:, None]
+    def recency(self, retention: np.ndarray, count: int = 0) -> np.ndarray:
+        """The weights [T, K] of all blocks, or the last `count`, under a `retention` [K]."""
+        numbers = self.blocks.numbers[-count:, None]
         weights = retention ** (self.newest - numbers) * (numbers >= self.since)
         return np.where(weights > 1e-6, weights, 0)
 
@@ -132,20 +141,22 @@ class Window:
         y = np.tensordot(self.aligned(count), adjoint(self.beams) / self.scale, (1, 1)).swapaxes(1, 2)
         sizes, rows = self.blocks.sizes[-count:], slice(-len(y), None)
         trust = self.rows.clean[rows, None] * self.rows.modesty[rows]
-        trust = (trust / (1 + (self.repeats()[rows, None] - 1) * self.shared_error))[:, None]
+        trust = (trust / (1 + (self.rows.repeats[rows, None] - 1) * self.shared_error))[:, None]
         steadiness = np.add.reduceat(trust, np.cumsum(sizes) - sizes) * self.offset_variance
         return Likelihood(
             self.rows.states[rows],
             y.astype(np.complex64, order="C"),
             sizes,
             trust.astype(np.float32),
-            self.recency(self.retention)[-count:, None].astype(np.float32),
+            self.recency(self.retention, count)[:, None].astype(np.float32),
             (steadiness / (steadiness + total)).astype(np.float32),
             None if newest_only else self.archive,
         )
 
     def align(self, predicted: np.ndarray, total: np.ndarray, newest_only: bool = False) -> None:
         """Measure the blocks' phases and then their slopes against `predicted` [S, M, K], and smooth them."""
+        if not self.is_varied:
+            return
         blocks, which = self.blocks, slice(-1 if newest_only else 0, None)
         valid = blocks.numbers[which, None] >= self.since
         measured = alignment.measure_phases(self.likelihood(total, newest_only), predicted, total)
@@ -159,6 +170,17 @@ class Window:
             blocks.slope_precisions[which] = valid * precision + TINY
             blocks.slopes = alignment.shrink_slopes(blocks.measured_slopes, blocks.slope_precisions)
 
+    def _survey(self) -> None:
+        rows = self.rows
+        _, firsts, kinds, counts = np.unique(rows.keys, True, True, True)
+        rows.repeats = np.maximum(rows.repeats, counts[kinds])
+        plain = firsts[rows.modesty[firsts].max(axis=1) == 1]
+        # The keys are random, so neighbours in their order are soundings from anywhere in the window.
+        states = rows.states[(plain if len(plain) >= 8 else firsts)[:32]]
+        differing = np.mean(states[1:] != states[:-1]) if len(states) > 1 else 1
+        share = 1.1 * differing / (1 - 1 / max(self._state_count, 2))
+        self.variety = float(np.clip(share, 1 / states.shape[1], 1))
+
 
 def _entries(soundings: Soundings, number: int) -> tuple[Rows, Blocks]:
     count, _, users = soundings.y.shape
@@ -168,7 +190,16 @@ def _entries(soundings: Soundings, number: int) -> tuple[Rows, Blocks]:
         np.arange(count) - (count - 1) / 2,
         1.0 * soundings.y.any(axis=(0, 1)) * np.ones((count, 1)),
     )
-    rows = Rows(states, soundings.y.astype(complex), keys, places, np.ones(count, bool), heard, heard.copy())
+    rows = Rows(
+        states,
+        soundings.y.astype(complex),
+        keys,
+        np.ones(count, int),
+        places,
+        np.ones(count, bool),
+        heard,
+        heard.copy(),
+    )
     zeros = np.zeros((1, users))
     return rows, Blocks(
         np.array([count]), np.array([number]), zeros + 0j, +zeros, zeros + TINY, +zeros, +zeros

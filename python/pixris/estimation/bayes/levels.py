@@ -1,0 +1,31 @@
+"""The noise and the signal, judged only from the power `heard` [M, K] in each beam, strongest first."""
+
+import numpy as np
+
+# A prior may claim this many times the signal that was heard before it is cut back.
+_ALLOWANCE = 1.5
+
+
+def first_noise(heard: np.ndarray, freedom: float) -> float:
+    """A guess at the noise power, from `freedom` soundings."""
+    beams, users = heard.shape
+    if beams == 1:
+        return float(0.3 * heard.min())
+    # The weakest beam is nearly all noise, and weakest partly by chance: the Marchenko-Pastur edge.
+    edge = max(1 - 0.7 * np.sqrt(beams / max(users * freedom, 1)), 0.5) ** 2
+    return float(min(np.median(heard[-1]), 1.2 * heard.min()) / edge)
+
+
+def credible_share(claimed: np.ndarray, heard: np.ndarray, noise: float, freedom: np.ndarray) -> np.ndarray:
+    """What share [K] of the power that a prior has `claimed` [K] for the first beam the soundings bear out.
+
+    Deep in noise a prior finds rays that are not there. The first beam is itself the strongest partly by
+    chance: with γ beams for each sounding, a signal θ over the noise is heard as (1 + θ)(1 + γ / θ).
+    """
+    freedom = np.maximum(freedom, 1)
+    ratio = (len(heard) - 1) / freedom.sum()
+    excess = max(heard[0].mean() / noise - 1 - ratio, 0)
+    chance = ratio + 2 * ratio / (excess + np.sqrt(max(excess**2 - 4 * ratio, 0)) + np.sqrt(ratio) + 1e-30)
+    doubt = noise / np.sqrt(freedom)
+    signal = np.maximum(heard[0] - noise * (1 + chance) - 0.5 * doubt, 0.05 * doubt)
+    return np.minimum(_ALLOWANCE * signal / (claimed + 1e-30), 1)

@@ -1,0 +1,184 @@
+"""What the default learner finds out about a room, against the simulator's truth."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pixris import Loop, Scenario
+from pixris.channel import Drop, channel_of
+from pixris.estimation import centred_nmse, nmse
+from pixris.estimation.memory import window
+from pixris.estimation.memory.likelihood import sounded, spread
+
+ROOM = Scenario(rows=4, columns=4, users=2, antennas=(2, 1), snr_db=0, still=True, equal_users=True)
+ROOM = replace(ROOM, direct_path_db=0, antenna_phase_error_deg=180)
+
+
+def play(blocks, count=16, believed=None, noise_power=1.0, estimator="bayes", **changes):
+    drop = Drop(replace(ROOM, **changes), 3)
+    loop = Loop(believed or drop.scenario, estimator)
+    for block in range(blocks):
+        states = loop.ask(count)
+        loop.tell(states, drop.sound(block, states), noise_power)
+    return loop, drop, drop.table(blocks - 1)
+
+
+def stated_over_true(loop, truth):
+    states = loop.ask(300)
+    error = np.mean(np.abs(loop.predict(states) - channel_of(truth, states)) ** 2)
+    return loop.estimate().error_power.mean() / error
+
+
+def test_the_compiled_sums_are_the_channel_and_its_transpose():
+    rng = np.random.default_rng(0)
+    table, values = rng.normal(size=(3, 5, 2, 2, 2)) @ [1, 1j], rng.normal(size=(7, 2, 2, 2)) @ [1, 1j]
+    states = rng.integers(3, size=(7, 5), dtype=np.int32)
+    assert np.allclose(sounded(table, states), channel_of(table.swapaxes(0, 1), states), atol=1e-5)
+    assert np.vdot(values, sounded(table, states)) == pytest.approx(
+        np.vdot(spread(values, states, 3), table), rel=1e-4
+    )
+
+
+def test_single_soundings_add_up_and_the_noise_is_learned():
+    loop, _, truth = play(100, count=1, noise_power=None)
+    assert centred_nmse(loop.estimate().table, truth) < 0.05
+    assert loop.estimate().noise_power == pytest.approx(1, rel=0.4)
+    assert loop.report().memory.min() > 80
+
+
+def test_a_still_room_goes_on_improving_past_the_window_and_raises_no_alarm(monkeypatch):
+    monkeypatch.setattr(window, "MOST_SOUNDINGS", 96)
+    early, _, truth = play(6)
+    loop, _, _ = play(60)
+    assert centred_nmse(loop.estimate().table, truth) < 0.33 * centred_nmse(early.estimate().table, truth)
+    assert len(loop._learner.window()[0]) < 96 + 80
+    report = loop.report()
+    assert not report.changes.any() and not report.left_out and not report.warnings
+    assert 0.6 < stated_over_true(loop, truth) < 1.6
+    assert loop.soundings_wanted < early.soundings_wanted <= 16
+
+
+def test_only_the_user_who_moved_is_forgotten():
+    loop, _, truth = play(16, moved_at_block=12)
+    report = loop.report()
+    assert report.changes.tolist() == [1, 0]
+    assert report.memory == pytest.approx([4, 16], abs=1)
+    assert centred_nmse(loop.estimate().table, truth) < 0.04
+
+
+def test_a_drifting_user_gets_a_short_memory():
+    loop, _, truth = play(24, speed_m_s=0.1)
+    assert loop.report().memory.max() < 8
+    assert centred_nmse(loop.estimate().table, truth) < 0.1
+
+
+def test_phase_and_frequency_may_wander():
+    loop, _, truth = play(12, phase_wander_deg=120, phase_ramp_deg=3, direct_path_db=15)
+    table = loop.estimate().table
+    turn = np.exp(1j * np.angle(np.sum(truth.conj() * table, axis=(0, 1, 2))))
+    assert centred_nmse(table, truth * turn) < 0.02
+    assert not loop.report().changes.any()
+
+
+@pytest.mark.parametrize(("blocks", "count"), [(10, 16), (50, 2)])
+def test_bursts_are_left_out_and_counted(blocks, count):
+    loop, drop, truth = play(blocks, count, interference_share=0.08)
+    hit = sum(drop.bursts(block, count).sum() for block in range(blocks))
+    assert hit > 4 and loop.report().left_out == pytest.approx(hit, abs=2)
+    assert centred_nmse(loop.estimate().table, truth) < 0.04
+
+
+def test_a_jammed_block_and_an_absent_user_cost_nothing():
+    loop, drop, truth = play(8)
+    states = loop.ask(16)
+    loop.tell(states, drop.sound(8, states, noise_power=1e4), 1.0)
+    for block in (9, 10):
+        loop.tell(states, drop.sound(block, states) * [1, 0], 1.0)
+    assert loop.report().left_out == 16 and not loop.report().changes.any()
+    assert centred_nmse(loop.estimate().table, truth) < 0.03
+
+
+def test_the_surface_is_measured_as_built():
+    errors = {"state_gain_error_db": 2, "state_phase_error_deg": 25, "element_phase_error_deg": 10}
+    loop, drop, truth = play(20, rows=6, columns=6, snr_db=5, stuck_elements=2, **errors)
+    report, gains = loop.report(), drop.build.state_gains
+    assert report.stuck_elements == tuple(sorted(drop.build.stuck))
+    common = np.vdot(report.state_gains, gains) / np.vdot(report.state_gains, report.state_gains)
+    assert np.median(np.abs(common * report.state_gains - gains)) < 0.4 * np.median(np.abs(gains - 1))
+    assert centred_nmse(loop.estimate().table, truth) < 0.01
+
+
+def test_a_count_of_states_is_enough():
+    loop, _, truth = play(30, believed=replace(ROOM, element_source="phase:16"))
+    assert centred_nmse(loop.estimate().table, truth) < 0.1
+
+
+@pytest.mark.parametrize("still", [True, False])
+def test_it_is_no_worse_than_zero_in_deep_noise(still):
+    loop, _, truth = play(12, snr_db=-35, still=still, direct_path_db=None)
+    assert centred_nmse(loop.estimate().table, truth) < 1.03
+    assert nmse(loop.estimate().table, truth) < 1.1
+
+
+def test_soundings_that_are_no_sum_over_elements_get_a_warning_and_an_honest_error():
+    drop, rng = Drop(replace(ROOM, snr_db=10), 3), np.random.default_rng(0)
+    loop, table = Loop(ROOM), drop.table(0)
+
+    def channel(states):  # Each element's share turns with its neighbour's state.
+        turns = np.exp(0.15j * (np.roll(states, 1, axis=1) - 7.5))
+        return np.sum(table[np.arange(16), states] * turns[..., None, None], axis=1)
+
+    for _ in range(16):
+        states = loop.ask(16)
+        loop.tell(states, channel(states) + rng.normal(0, 0.5**0.5, (16, 2, 2, 2)) @ [1, 1j], 1.0)
+    assert "not a sum over elements" in loop.report().warnings["not_additive"]
+    states = loop.ask(300)
+    error = np.mean(np.abs(loop.predict(states) - channel(states)) ** 2)
+    assert loop.estimate().error_power.mean() == pytest.approx(error, rel=0.3)
+
+
+@pytest.mark.parametrize("flips", [False, True])
+def test_one_clean_sweep_is_fitted_exactly(flips):
+    rng, steps = np.random.default_rng(0), np.exp(0.6j * np.arange(16))
+    states = rng.integers(2, size=(48, 16))
+    if flips:  # One element after another.
+        states = np.cumsum(np.tile(np.eye(16, dtype=int), (3, 1))[rng.permutation(48)], axis=0) % 2
+    loop = Loop(Scenario(rows=4, columns=4, element_source="phase:2"))
+    loop.tell(states, 5 + (1 - 2 * states) @ steps)
+    table = loop.estimate().table[..., 0, 0]
+    assert np.abs(table[:, 0] - table[:, 1] - 2 * steps).max() < 1e-3
+
+
+@pytest.mark.parametrize("direct_path_db", [None, 20])
+def test_the_papers_estimator_says_when_it_has_failed(direct_path_db):
+    room = {"still": False, "antenna_phase_error_deg": 0, "direct_path_db": direct_path_db}
+    loop, drop, _ = play(6, estimator="paper", **room)
+    for block in range(6, 10):
+        states = loop.ask(16)
+        loop.tell(states, drop.sound(block, states), 1.0)
+        report = loop.report()
+    assert ("misfit" in report.warnings) == (direct_path_db is not None)
+
+
+def test_the_example_drives_a_controller_process():
+    example = Path(__file__).parents[2] / "examples/own_board.py"
+    output = subprocess.run(
+        [sys.executable, example], capture_output=True, text=True, timeout=250, check=True
+    )
+    assert float(output.stdout.split()[4]) > 10
+
+
+def test_a_greedy_search_is_not_taken_for_a_drift():
+    rng = np.random.default_rng(0)
+    paths, state, rows = np.exp(0.6j * np.arange(64)), np.zeros(64, int), []
+    for element in range(-1, 64):
+        rows.append(state ^ (np.arange(64) == element))
+        state = max(state, rows[-1], key=lambda each: abs(3 + (1 - 2 * each) @ paths))
+    y = 3 + (1 - 2 * np.array(rows)) @ paths + rng.normal(0, 0.1, (65, 2)) @ [1, 1j]
+    loop = Loop(Scenario(element_source="phase:2"))
+    loop.tell(rows, y)
+    assert abs(3 + (1 - 2 * loop.best_state()) @ paths) > 0.88 * abs(y).max()
