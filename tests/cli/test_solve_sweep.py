@@ -79,3 +79,12 @@ def test_a_greedy_sweep_gives_no_less_than_it_read(solve, capsys):
     assert abs((1 - 2 * result["best_state"][0]) @ gains + 2) >= abs(y).max() - 1e-9
     assert -np.diff(result["table"][0, :, :, 0, 0]).ravel() == pytest.approx(2 * gains, abs=0.01)
     assert "the last quarter" in capsys.readouterr().out
+
+
+def test_a_long_sweep_gives_its_noise_power(solve):
+    rng = np.random.default_rng(3)
+    states = rng.integers(2, size=(400, 16))
+    y = (1 - 2 * states) @ rng.normal(size=(16, 2)) + rng.normal(0, 0.05, (400, 2))
+    np.savez("a.npz", states=states, y=y @ [1, 1j])
+    assert solve("a.npz") == 0
+    assert np.load("out.npz")["noise_power"] == pytest.approx(0.005, rel=0.4)

@@ -86,7 +86,8 @@ def _solve_soundings(
     from pixris.beamforming.fairness import Policy
     from pixris.estimation import DEFAULT_ESTIMATOR
     from pixris.solving.footprint import check_solve_memory
-    from pixris.solving.soundings import Method, Solver
+    from pixris.solving.method import Method
+    from pixris.solving.soundings import Solver
     from pixris.solving.wording import findings
 
     policy = Policy(scenario.users, args.precoder, parse_weights(args.weights), args.fair)

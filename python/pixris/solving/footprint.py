@@ -5,7 +5,7 @@ from pixris.estimation.footprint import PROGRAM, TORCH, Sizes, loop_needs
 from pixris.memory import Need, Size, check_memory
 from pixris.recording.capture import Capture
 from pixris.scenario import Scenario
-from pixris.solving.soundings import Method
+from pixris.solving.method import Method
 
 MAX_BLOCK_SOUNDINGS = 8192
 

@@ -13,6 +13,7 @@ from pixris.scenario import Scenario
 from pixris.solving.method import Method, predict
 
 MIN_TO_HOLD_OUT = 8
+_NEWEST = 64
 
 
 class Sweep:
@@ -29,6 +30,8 @@ class Sweep:
         estimate = loop.estimate()
         if self._method.estimator == "paper" or estimate.coupled is not None:
             return estimate
+        if told.noise_power is None:
+            estimate = replace(estimate, noise_power=max(estimate.noise_power, _least_noise(estimate, told)))
         if self.evidence.rows_are_alike:
             # The channel then moves slowly from row to row, which the loop may take for a drifting phase.
             blank = replace(estimate, table=np.zeros_like(estimate.table))
@@ -60,3 +63,9 @@ class Sweep:
             channels[0] *= np.maximum(1 - doubt / np.maximum(np.linalg.norm(channels[0], axis=0), 1e-300), 0)
         fitted, known = method.worth(channels, estimate.noise_power)
         return (state, True) if fitted >= known and evidence.covers(state[None])[0] else (sounded, False)
+
+
+def _least_noise(estimate: Estimate, told: Soundings) -> float:
+    """The noise power in the residuals. The newest are in the estimate's phase, and a median skips bursts."""
+    residuals = told.y[-_NEWEST:] - predict(estimate, told.states[-_NEWEST:])
+    return float(np.median(np.abs(residuals) ** 2) / np.log(2))
