@@ -62,7 +62,7 @@ def read_rows(
     """
     # Only titles and remarks can hold bytes that the code page changes.
     text = read_text(path, max_bytes, fallback="cp1252")
-    if text.count("\n") > 3 * max_rows + HEADER_SEARCH_LINES:
+    if _surely_over(text, max_rows):
         raise InputError(f"{path}: over the limit of {max_rows:,} rows")
     lines = lines_of(path, text)
     top = list(islice(lines, 2 * HEADER_SEARCH_LINES))
@@ -95,6 +95,14 @@ def read_rows(
         body if units else chain(first, body),
         text.endswith("\n"),
     )
+
+
+def _surely_over(text: str, max_rows: int) -> bool:
+    """Without parsing. Where no cell can span lines, each line that begins with a digit is a row."""
+    lines, most = text.count("\n"), max_rows + HEADER_SEARCH_LINES
+    if lines <= most or any(mark in text for mark in '"[({'):
+        return lines > most + 2 * max_rows
+    return lines > most + 2 * max_rows or sum(text.count(f"\n{digit}") for digit in range(10)) > most
 
 
 def _commonest(values: Iterable[_Value], default: _Value) -> _Value:
