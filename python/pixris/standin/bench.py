@@ -20,6 +20,7 @@ from pixris.scenario import Scenario
 from pixris.standin.air import Air
 from pixris.standin.impairments import impairments_of
 from pixris.standin.radio import Radio
+from pixris.station.herald import Herald
 
 _AMPLITUDE = 0.2
 
@@ -65,7 +66,8 @@ class Bench:
         self._decoders = [Receiver(number, seed) for number in self._numbers]
         self._best = self.air.surface.state = optimize_states(self.air.drop.channel(0))
         self._rng = np.random.default_rng(seed)
-        self._channel: np.ndarray | None = None
+        self._channel = np.zeros((antennas, scenario.users), complex)
+        self._herald = Herald(scenario.users, seed)
         self._states: dict[int, np.ndarray] = {}
         self.sounded: dict[int, Sounded] = {}
         self.sinr_db: list[dict[int, float]] = [{} for _ in self._numbers]
@@ -120,10 +122,11 @@ class Bench:
         user, layouts = block % frame.users, (self._layout, self._layout)
         advance, is_twin = self.receiver.advances[user], bool(self.receiver.twins[user])
         words = Announcement(block, 0, self._run, *layouts, user, advance, is_twin)
-        air.base.submit(self.bursts.opening(block, frame, words.symbols()))
         if frame.chosen_label in heard.labels:
             self._channel = heard.channels[-1].astype(complex)
-        if self._channel is not None:
+        phases = self._herald.aim(self._channel, heard.noise_power or 1)
+        air.base.submit(self.bursts.opening(block, frame, words.symbols(), phases))
+        if self._channel.any():
             sent = self._sender.transmit(self._channel, heard.noise_power or 1, frame.downlink)
             air.base.submit(self.bursts.downlink(block, frame, sent.precoder @ sent.symbols))
 
