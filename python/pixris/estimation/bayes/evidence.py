@@ -3,15 +3,26 @@
 import numpy as np
 
 from pixris.estimation.bayes.aperture import Aperture
-from pixris.estimation.bayes.posterior import Belief, Step
+from pixris.estimation.bayes.posterior import FEED, Belief, Step
 from pixris.estimation.bayes.prior import energy
 from pixris.estimation.linear import adjoint
 
 # Random draws, over all blocks, that stand in for each direction's expected pull.
 PROBES = 80
+# Rays come in clusters, so each round a direction gives this share of its power to each neighbour.
+BLUR = 0.04
+# This share is spread over all directions, so that none is ruled out for good.
+DIFFUSE = 0.0015
+# The share of a beam's pull that is judged with the other beams': they see the same scatterers.
+POOLING = 0.3
+# A direction must pull this many standard errors above chance to grow.
+CAUTION = 1.0
 # Scattered paths count as steady once their mean has this many times the energy that chance would give it.
 STEADY = 3.0
+# Over-relaxation of the update: it gets as far in fewer rounds.
+STRIDE = 1.3
 _DAMPING = 0.7
+_FASTEST_GROWTH = 50
 _TINY = 1e-20
 
 
@@ -42,14 +53,25 @@ def slopes_of(step: Step, own: Belief, rng: np.random.Generator) -> np.ndarray:
     return slopes
 
 
-def pulls_of(aperture: Aperture, side: int, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The squared `slopes` along each direction's field [C, D], summed over blocks: found, and expected."""
-    _, count, draws, _ = slopes.shape
+def next_powers(aperture: Aperture, side: int, powers: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """MacKay's fixed-point update of `powers` [C, D]: times the pull found, over the pull expected."""
+    blocks, count, draws, _ = slopes.shape
     parts = aperture.project(side, slopes).view(np.float32)
     strength = (
         np.einsum("tcjd,tcjd->cjd", parts, parts).reshape(count, draws, -1, 2).sum(axis=-1, dtype=float)
     )
-    return strength[:, 0], strength[:, 1:].sum(axis=1)
+    expected = strength[:, 1:].sum(axis=1) + _TINY
+    # One imagined block that agrees with the prior steadies a short history.
+    found = strength[:, 0] + expected / blocks
+    expected *= 1 + 1 / blocks + CAUTION / np.sqrt(blocks)
+    ratio = found / expected
+    if side == FEED:
+        pooled = np.sum(powers * found, axis=0) / np.sum(powers * expected, axis=0)
+        ratio = ratio ** (1 - POOLING) * pooled**POOLING
+    grid = (powers * np.minimum(ratio**STRIDE, _FASTEST_GROWTH)).reshape(count, len(aperture.up), -1)
+    for axis in (1, 2):
+        grid = grid + BLUR * (np.roll(grid, 1, axis) + np.roll(grid, -1, axis) - 2 * grid)
+    return ((1 - DIFFUSE) * grid + DIFFUSE * grid.mean(axis=(1, 2), keepdims=True)).reshape(count, -1)
 
 
 def next_steady_field(mean: np.ndarray, line: np.ndarray, slopes: np.ndarray, feed: Belief) -> np.ndarray:

@@ -9,17 +9,18 @@ from pixris.estimation.batch import Batch, known_noise_power, stack_blocks
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.bearing import find_feed
 from pixris.estimation.bayes.effort import effort_for
-from pixris.estimation.bayes.evidence import next_steady_field, phasors, pulls_of, slopes_of
+from pixris.estimation.bayes.evidence import next_powers, next_steady_field, phasors, slopes_of
 from pixris.estimation.bayes.levels import credible_share, first_noise
 from pixris.estimation.bayes.model import NOISE_FLOOR, BayesModel, user_levels
 from pixris.estimation.bayes.posterior import FEED, USERS, Belief, Centred, kernels, misfit, refine, variances
 from pixris.estimation.bayes.prior import compress, energy
-from pixris.estimation.bayes.spectrum import Spectrum
 from pixris.estimation.linear import adjoint
 from pixris.scenario import Scenario
 
 # First guess of the scattered power in the strongest beam, relative to the line of sight's.
 _FIRST_SCATTER = 0.2
+# Keeps the prior of a silent beam or user from underflowing.
+_FAINTEST = 1e-5
 # The size of the largest array; a history that would exceed it loses its oldest blocks.
 _MOST_ENTRIES = 2**24
 
@@ -57,22 +58,23 @@ class BayesEstimator:
             signal[0] / (1 + _FIRST_SCATTER),
         ]
         totals[FEED][0] = _FIRST_SCATTER
-        spectra = [Spectrum(aperture, total) for total in totals]
+        powers = [np.outer(total, np.full(len(sight), 1 / len(sight))) for total in totals]
         levels = np.ones(data.y.shape[:2]), user_levels(data, signal.sum(axis=0), noise)
         priors, beliefs = [], []
         for side, count in enumerate(heard.shape):
             guess = phasors(rng, (count, min(effort.modes, aperture.field_size), aperture.field_size))
-            priors.append(compress(aperture, side, spectra[side].powers, means[side], guess))
+            priors.append(compress(aperture, side, powers[side], means[side], guess))
             beliefs.append(Belief.before(priors[side], levels[side]))
 
         for index in range(effort.learning_rounds):
             for side in (USERS, FEED):
                 step = refine(side, data, priors[side], beliefs[side], beliefs[1 - side], noise)
                 slopes = slopes_of(step, beliefs[side], rng)
-                spectra[side].update(*pulls_of(aperture, side, slopes), len(slopes), pooled=side == FEED)
+                powers[side] = next_powers(aperture, side, powers[side], slopes)
+                powers[side] += _FAINTEST * totals[side][:, None] / len(sight)
                 if side == FEED:
                     means[FEED] = next_steady_field(means[FEED], line, slopes, beliefs[FEED])
-                priors[side] = compress(aperture, side, spectra[side].powers, means[side], priors[side].modes)
+                priors[side] = compress(aperture, side, powers[side], means[side], priors[side].modes)
             # The first rounds' residual is mostly the priors' fault.
             if index > 1 and not given and data.freedom.any():
                 _, total = variances(beliefs[FEED], beliefs[USERS], noise)
@@ -85,8 +87,8 @@ class BayesEstimator:
         priors[USERS] = priors[USERS].scaled(
             credible_share(claimed, heard, noise, np.full(len(claimed), data.freedom.sum()))
         )
-        feed_power = spectra[FEED].powers.sum(axis=0) + sight * np.sum(np.abs(means[FEED] @ line.conj()) ** 2)
-        direction_power = np.vstack([feed_power, spectra[USERS].powers])
+        feed_power = powers[FEED].sum(axis=0) + sight * np.sum(np.abs(means[FEED] @ line.conj()) ** 2)
+        direction_power = np.vstack([feed_power, powers[USERS]])
         return BayesModel.of(
             self.scenario, aperture, batch.scale, beams, priors, beliefs, data, noise, direction_power
         )

@@ -26,7 +26,7 @@ APPETITE = 60.0
 # A change of level beyond this factor in amplitude begins everything afresh.
 _RANGE = 1e3
 # An estimate's weight falls as this power of its error, and the two errors have this correlation.
-SHARPNESS, ALIKE = 3.0, 0.7
+SHARPNESS, ALIKE = 4.5, 0.7
 
 
 class RoomLearner:

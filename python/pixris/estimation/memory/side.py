@@ -12,15 +12,15 @@ import numpy as np
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.evidence import phasors
 from pixris.estimation.bayes.posterior import FEED
-from pixris.estimation.bayes.spectrum import Spectrum
 from pixris.estimation.linear import adjoint, squared
+from pixris.estimation.memory.spectrum import Spectrum
 
 MODES = 24
 # The most power that one pattern is taken to carry over another.
 _UNEVENNESS = 30
 # A spectrum that was learned from the same soundings understates the error of the modes that are in doubt.
 # This makes that up, by half after so many rounds of learning.
-FLATTERY, _SETTLING_ROUNDS = 1.9, 12
+FLATTERY, _SETTLING_ROUNDS = 1.6, 12
 
 
 class Side:
@@ -82,7 +82,7 @@ class Side:
         spread = precision[:, None] / (1 + precision[:, None] * self._variances)
         explained = ((spread[:, -1:] - spread[:, :-1])[:, None] @ squared(overlaps))[:, 0]
         expected = np.maximum(spread[:, -1:] - explained, spread.min(axis=1, keepdims=True))
-        self.spectrum.update(found, expected, draws=1, pooled=self._side == FEED)
+        self.spectrum.update(found, expected, pooled=self._side == FEED)
         self._rounds += 1
 
         strengths, axes = np.linalg.eigh(gram)

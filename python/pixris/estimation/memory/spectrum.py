@@ -2,6 +2,7 @@
 
 A line of sight is one point of the grid, a cluster is a blob, and the rest is spread over everything. Each
 layer has its own strengths, and the powers are their sum, so the evidence decides how sharp the prior is.
+The layers stand in for the many channels over which `bayes.evidence` averages: a still room gives only one.
 """
 
 import numpy as np
@@ -39,13 +40,13 @@ class Spectrum:
         self._least[columns] = 1e-5 * totals
         self.powers = self._blurred(self._strengths).sum(axis=0)
 
-    def update(self, found: np.ndarray, expected: np.ndarray, draws: float, pooled: bool) -> None:
+    def update(self, found: np.ndarray, expected: np.ndarray, pooled: bool) -> None:
         """MacKay's step towards the most likely strengths: times the pull found, over the pull expected.
 
-        A pull [C, D] is the squared slope of the log-likelihood along a direction's field, summed over
-        `draws` independent channels. With `pooled` the columns are beams.
+        A pull [C, D] is the squared slope of the log-likelihood along a direction's field. With
+        `pooled` the columns are beams.
         """
-        caution = 1 + np.reshape(CAUTION, (-1, 1, 1)) / np.sqrt(draws)
+        caution = 1 + np.reshape(CAUTION, (-1, 1, 1))
         found, expected = self._blurred(found[None]) + _TINY, caution * self._blurred(expected[None]) + _TINY
         ratio = found / expected
         if pooled:
