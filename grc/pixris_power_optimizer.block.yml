@@ -67,7 +67,7 @@ documentation: |
   best. That state stays on the surface if it beats the best reading; otherwise the best pattern read
   is put back. "report" then says which was kept, with the powers. The room must stay still meanwhile.
 
-  The log replaces any file of its name, and "pixris solve" reads it. The timeout is the wait for one
+  The log replaces only an earlier log, and "pixris solve" reads it. The timeout is the wait for one
   reading.
 
 file_format: 1

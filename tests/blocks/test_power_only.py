@@ -109,3 +109,9 @@ def test_the_meter_answers_a_lost_or_overtaken_state_without_a_power():
         {"block": 0, "status": "interrupted"},
         {"block": 1, "status": "lost"},
     ]
+
+
+def test_the_log_never_replaces_another_file(tmp_path):
+    (tmp_path / "log.csv").write_text("pattern,power\n0xff,-40\n")
+    with pytest.raises(ValueError, match="exists and is not a power log that pixris wrote"):
+        pixris.power_optimizer(SMALL, log_file=str(tmp_path / "log.csv"))

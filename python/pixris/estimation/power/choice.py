@@ -28,7 +28,10 @@ def supported_choice(model: PowerModel, tables: np.ndarray, evidence: Evidence, 
 
     fitted = ties.expand(strongest_state(ties.reduce(tables)))
     sizes = np.abs(tables[np.arange(len(tables)), np.stack([fitted, best.state])].sum(axis=1))
-    is_supported = (sizes[0] > sizes[1]).all() and evidence.covers(fitted[None])[0]
+    gains = sizes[0] ** 2 - sizes[1] ** 2
+    # A few elements that never changed leave the other patterns as good as random, so the mean fit decides.
+    is_shaped = evidence.rows_are_alike or evidence.is_narrow or np.sum(~ties.is_fixed) > len(ties.leaders)
+    is_supported = (gains.min() if is_shaped else gains.mean()) > 0 and evidence.covers(fitted[None])[0]
     if evidence.rows_are_alike:
         changes = len(ties.leaders) * (ties.is_used.sum() - 1)
         is_supported &= len(patterns) >= ROWS_PER_CHANGE * changes
