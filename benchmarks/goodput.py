@@ -1,7 +1,7 @@
 """Goodput against SNR, through the shipped base station and users on stand-in B210s in the room "lab".
 
 The surface is searched, left on the best sounded state, or fixed. Each run is measured once the room is
-learned. A last run switches in steps, with 12 ms a slot. It writes docs/images/goodput.png.
+learned. One more run switches in steps, with 12 ms a slot. It writes docs/images/goodput.png.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from gnuradio import gr, pixris
@@ -81,7 +82,7 @@ def show(name: str, snr_db: float, result: Result) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--snr-db", type=float, nargs="+", default=[-20, -15, -10, -5])
+    parser.add_argument("--snr-db", type=float, nargs="+", default=[-20, -10, 0])
     parser.add_argument("--stepped-snr-db", type=float, default=-10)
     parser.add_argument(
         "--learn", type=int, default=24, help="blocks before the measurement; twice if stepped"
@@ -94,16 +95,17 @@ def main() -> None:
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()
     print("surface          SNR (dB)  SINR (dB)  goodput    rate   share  data time")
+    # The virtual surface answers at once, so the slots are held at a serial board's length.
+    held = property(lambda board: announceable_settle(STEPPED_SLOT_S * board._frame.symbol_rate))
+    with mock.patch.object(Board, "settle", held):
+        stepped = measure(args.stepped_snr_db, "search", "stepped", 2 * args.learn, args.blocks, args.seed)
+    show("Searched, stepped", args.stepped_snr_db, stepped)
     for surface, name in SURFACES.items():
         results = []
         for snr_db in args.snr_db:
             results.append(measure(snr_db, surface, "timed", args.learn, args.blocks, args.seed))
             show(name, snr_db, results[-1])
         axes.plot(args.snr_db, [result.goodput for result in results], "o-", label=name)
-    # The virtual surface answers at once, so the slots are held at a serial board's length.
-    Board.settle = property(lambda board: announceable_settle(STEPPED_SLOT_S * board._frame.symbol_rate))
-    stepped = measure(args.stepped_snr_db, "search", "stepped", 2 * args.learn, args.blocks, args.seed)
-    show("Searched, stepped", args.stepped_snr_db, stepped)
     axes.plot(
         args.stepped_snr_db, stepped.goodput, "s", color="C0", fillstyle="none", label="Searched, stepped"
     )

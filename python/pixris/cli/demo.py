@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ from pixris.cli.precoding import add_precoding_options, parse_weights
 from pixris.errors import InputError
 from pixris.files import save_text
 from pixris.files.output import DEMO, add_force_option, check_output
+from pixris.progress import progress_bar
 
 if TYPE_CHECKING:
     from pixris.study.demo import DemoRun
@@ -74,8 +75,10 @@ def run(args: argparse.Namespace) -> int:
         demo.copies = Copies(args.send, args.out, demo.scenario.users, args.force)
     args.out.mkdir(parents=True, exist_ok=True)
     print(f"{demo.describe()}, SNR {demo.scenario.snr_db:g} dB. A first run pauses to compile.", flush=True)
-    with demo.copies.writing() if demo.copies else nullcontext():
-        run_demo(demo, _Progress(demo), args.record)
+    with ExitStack() as stack:
+        if demo.copies is not None:
+            stack.enter_context(demo.copies.writing())
+        run_demo(demo, _Progress(demo, stack), args.record)
     summary = summarise(demo)
     save_text(args.out / "summary.json", json.dumps(summary, indent=1) + "\n")
     save_picture(args.out / "demo.png", summary, demo.constellation)
@@ -119,18 +122,17 @@ def _plan(args: argparse.Namespace) -> "DemoRun":
 class _Progress:
     """A bar on a terminal, and elsewhere a line for each tenth."""
 
-    def __init__(self, demo: "DemoRun") -> None:
-        self._demo, self._tenths = demo, 0
+    def __init__(self, demo: "DemoRun", stack: ExitStack) -> None:
+        self._copies, self._tenths = demo.copies, 0
+        self._total = max(demo.copies.size * len(demo.copies.paths), 1) if demo.copies else demo.blocks
+        unit = "B" if demo.copies else "block"
+        self._bar = stack.enter_context(progress_bar(self._total, unit)) if sys.stdout.isatty() else None
 
     def __call__(self, blocks: int) -> None:
-        copies = self._demo.copies
-        done, total = blocks, self._demo.blocks
-        text = f"block {done} of {total}"
-        if copies is not None:
-            done, total = sum(copies.received), max(copies.size * len(copies.paths), 1)
-            text = f"block {blocks}: {done:,} of {total:,} bytes"
-        if sys.stdout.isatty():
-            print(f"\r[{'#' * (30 * done // total):<30}] {text}", end="\n" * (done >= total), flush=True)
-        elif 10 * done // total > self._tenths:
-            self._tenths = 10 * done // total
-            print(text, flush=True)
+        done = sum(self._copies.received) if self._copies else blocks
+        if self._bar is not None:
+            self._bar.update(done - self._bar.n)
+        elif 10 * done // self._total > self._tenths:
+            self._tenths = 10 * done // self._total
+            share = f": {done:,} of {self._total:,} bytes" if self._copies else f" of {self._total}"
+            print(f"block {blocks}{share}", flush=True)
