@@ -18,6 +18,16 @@ parameters:
   dtype: int
   default: '4'
   hide: part
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: 240e3
+  hide: ${ 'none' if frame is None else 'all' }
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if frame is None else 'all' }
 
 inputs:
 - domain: stream
@@ -34,7 +44,7 @@ outputs:
 
 asserts:
 - ${ 2 <= samples_per_symbol <= 64 }
-- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and frame.turnaround >= 96 }
+- ${ frame is None or (frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and frame.turnaround >= 96) }
 
 templates:
   imports: from gnuradio import pixris
@@ -42,6 +52,8 @@ templates:
     pixris.beacon_receiver(
         frame=${frame},
         samples_per_symbol=${samples_per_symbol},
+        sample_rate=${sample_rate},
+        user=${user},
     )
 
 documentation: |
@@ -50,5 +62,7 @@ documentation: |
   receiver.
 
   "timing" gives the user transmitter the next block's start and the carrier offset in Hz.
+
+  With the frame None it goes by the base station's announcements, as this user.
 
 file_format: 1

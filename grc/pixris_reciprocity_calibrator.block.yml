@@ -33,6 +33,12 @@ inputs:
   label: in
   dtype: complex
   multiplicity: ${ scenario.antenna_count }
+- domain: message
+  id: plan
+  optional: true
+- domain: message
+  id: users
+  optional: true
 
 outputs:
 - domain: message
@@ -41,7 +47,7 @@ outputs:
 
 asserts:
 - ${ 2 <= samples_per_symbol <= 64 }
-- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and frame.turnaround >= 96 }
+- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and (frame.announcement or frame.turnaround >= 96) }
 - ${ frame.calibration >= 24 * scenario.antenna_count }
 
 templates:
@@ -61,5 +67,8 @@ documentation: |
   "calibration" has the ratios [M] for the radio transmitter, with gain_db and phase_deg in its
   metadata. The last good result is stored when the flowgraph stops. It holds only until the radios
   are tuned again.
+
+  An announced frame needs the Link Scheduler's "plan". The Radio Receiver's "users" tells receive skew from
+  transmit skew.
 
 file_format: 1

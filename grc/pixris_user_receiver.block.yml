@@ -47,7 +47,7 @@ outputs:
   hide: ${ not data }
 
 asserts:
-- ${ -1 <= user < frame.users }
+- ${ -1 <= user < frame.users if frame else data and user >= 0 }
 
 templates:
   imports: from gnuradio import pixris

@@ -26,10 +26,18 @@ parameters:
   label: Amplitude (full scale)
   dtype: real
   default: '0.2'
+- id: sample_rate
+  label: Sample rate (S/s)
+  dtype: real
+  default: 240e3
+  hide: ${ 'none' if frame is None else 'all' }
 
 inputs:
 - domain: message
   id: timing
+- domain: message
+  id: feedback
+  optional: true
 - domain: message
   id: async_msgs
   optional: true
@@ -41,9 +49,9 @@ outputs:
 
 asserts:
 - ${ 2 <= samples_per_symbol <= 64 }
-- ${ frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and frame.turnaround >= 96 }
+- ${ frame is None or (frame.beacon >= 64 and frame.ranging >= 32 and frame.guard >= 3 and frame.turnaround >= 96) }
 - ${ 0 < amplitude <= 1 }
-- ${ 0 <= user < frame.users }
+- ${ 0 <= user < (frame.users if frame else 256) }
 
 templates:
   imports: from gnuradio import pixris
@@ -53,10 +61,13 @@ templates:
         user=${user},
         samples_per_symbol=${samples_per_symbol},
         amplitude=${amplitude},
+        sample_rate=${sample_rate},
     )
 
 documentation: |
   One user's ranging and pilots, as timed bursts for a USRP sink whose length tag is packet_len. It
   sends on the base station's time and carrier, and only while the beacon receiver has the frame.
+
+  With the frame None it goes by the announcements, and also sends the User Receiver's "feedback".
 
 file_format: 1
