@@ -87,8 +87,12 @@ def report(cpu, counts, frame):
     print(f"The base station takes {load:.2f} of a core, its estimator's process included.")
     by_part = {name: round(1e3 * s / count, 1) for name, s in base.items() if s > 2e-4 * count}
     print(f"  CPU ms in a block of {1e3 * frame.duration_s:.0f} ms: {by_part}")
-    print(f"  Each user takes {others[USERS] / frame.users / air_s:.0%}, the stand-in {others[AIR] / air_s:.0%}.")
-    print(f"  The air ran at {air_s / counts['wall_s']:.2f} of real time; {counts['late_bursts']} bursts were late.")
+    print(
+        f"  Each user takes {others[USERS] / frame.users / air_s:.0%}, the stand-in {others[AIR] / air_s:.0%}."
+    )
+    print(
+        f"  The air ran at {air_s / counts['wall_s']:.2f} of real time; {counts['late_bursts']} bursts were late."
+    )
     print(f"  {counts['searched'] / count:.0%} of {count:.0f} blocks went out under a searched state.")
     share, kbit_s = counts["downlink"] / counts["symbols"], 8e-3 * counts["bytes"] / air_s
     print(f"  The downlink had {share:.0%} of the air time, and delivered {kbit_s:.0f} kbit/s.")
@@ -101,7 +105,9 @@ def load_at(commit):
         archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         command = [sys.executable, f"{folder}/benchmarks/real_time.py", "latency", "--blocks", "200"]
-        output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": f"{folder}/python"}, text=True)
+        output = subprocess.check_output(
+            command, env=os.environ | {"PYTHONPATH": f"{folder}/python"}, text=True
+        )
     return float(re.search(r"([\d.]+) of a core", output)[1])
 
 
@@ -113,7 +119,9 @@ def main():
     parser.add_argument("--switching", choices=["timed", "stepped"], default="timed")
     parser.add_argument("--fading", action="store_true", help="a new room in every block, not a still one")
     parser.add_argument("--busy", type=int, default=0, help="busy loops to run beside it")
-    parser.add_argument("--patience", type=float, default=0, help="the stand-in's, for a machine that is loaded")
+    parser.add_argument(
+        "--patience", type=float, default=0, help="the stand-in's, for a machine that is loaded"
+    )
     parser.add_argument("--against", metavar="COMMIT", help="also run that commit's `latency`")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -122,7 +130,9 @@ def main():
     load = report(*measure(scenario, args, sample_rate))
     if args.against:
         other = load_at(args.against)
-        print(f"At {args.against} its load was {other:.2f}, without its learning. The ratio is {load / other:.2f}.")
+        print(
+            f"At {args.against} its load was {other:.2f}, without its learning. The ratio is {load / other:.2f}."
+        )
 
 
 if __name__ == "__main__":

@@ -15,13 +15,14 @@ from pixris.estimation.learner import Report
 from pixris.estimation.remote import Remote
 from pixris.estimation.tracker import FIRST_HISTORY, MAX_HISTORY
 from pixris.scenario import Scenario
-from pixris.station.adviser import Advice, Adviser, Goal, Question
+from pixris.station.adviser import Advice, Adviser, Goal, Question, has_moved, is_news
 
 from ._block import Block
 from ._soundings import read_soundings
 from .pdu import Message
 
 MAX_UNTOLD = 64
+_MOST_PASSED_OVER = 8
 # lock() stops a flowgraph for a moment, which must not cost what has been learned.
 _LINGER_S = 5.0
 
@@ -55,8 +56,9 @@ class channel_estimator(Block):
         self._advise: Callable[[Question], Advice] = self._remote or adviser
         self._closing: threading.Timer | None = None
         self._untold: deque[Soundings] = deque(maxlen=MAX_UNTOLD)
-        self._goal = Goal()
-        self._seen = 0
+        self._goal = self._searched_for = Goal(weights=np.ones(scenario.users))
+        self._newest: Soundings | None = None
+        self._seen = self._passed_over = 0
         self._passed_on: Message | None = None
         self._directions = np.empty(0)
         self.is_busy = False
@@ -99,6 +101,8 @@ class channel_estimator(Block):
 
     def _on_soundings(self, message: Message) -> None:
         block, soundings = message.block, read_soundings(message, self._scenario)
+        if not self._is_worth_telling(soundings):
+            return
         if len(self._untold) == MAX_UNTOLD:
             self._fault("backlog", "cannot keep up with port 'paired'; skipped a block's soundings")
         self._untold.append(soundings)
@@ -109,6 +113,7 @@ class channel_estimator(Block):
         if self.is_busy:
             return
         goal = self._goal._replace(noise_power=self._goal.noise_power or message.power("noise_power"))
+        self._searched_for = goal
         question = Question(
             self._method,
             [self._untold.popleft() for _ in range(len(self._untold))],
@@ -121,6 +126,17 @@ class channel_estimator(Block):
             self._consult(question, message, block)
         else:
             threading.Thread(target=self._consult, args=(question, message, block), daemon=True).start()
+
+    def _is_worth_telling(self, soundings: Soundings) -> bool:
+        """Pilots that only repeat the last would cost a search, and change nothing."""
+        old, new = self._searched_for.weights, self._goal.weights
+        is_same = not (self._newest is None or self._untold or is_news(self._newest, soundings))
+        if is_same and old is not None and new is not None and not has_moved(old, new):
+            self._passed_over += 1
+            if self._passed_over < _MOST_PASSED_OVER and not self._is_connected("estimate"):
+                return False
+        self._newest, self._passed_over = soundings, 0
+        return True
 
     def _pass_on(self, message: Message) -> None:
         self._passed_on = message

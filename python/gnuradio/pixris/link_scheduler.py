@@ -87,7 +87,7 @@ class link_scheduler(Block):
         self.planner.propose(state, gain)
         if message.block == self._awaited:
             layout, self._awaited = self.planner.layouts[message.block], None
-            self._send("states", state, block=message.block, slot=layout.slots, layout=layout)
+            self._send("states", self.planner.state, block=message.block, slot=layout.slots, layout=layout)
 
     def _on_calibration(self, message: Message) -> None:
         self.is_calibrated = True

@@ -11,9 +11,8 @@ from pixris.estimation import Estimate, LearnedDirections, Soundings
 from pixris.estimation.learner import Report
 from pixris.loop import Loop
 from pixris.scenario import Scenario
+from pixris.station.change import STILL, changed_share
 
-# With no new states to learn from and the same goal, a search would find much the same.
-_SEARCH_EVERY = 8
 _WEIGHT_CHANGE = 0.25
 
 
@@ -58,6 +57,18 @@ class Advice(NamedTuple):
     choice: Choice | None
 
 
+def is_news(told: Soundings, block: Soundings) -> bool:
+    """Whether `block` has more than one sounding, or differs from the last sounding that was `told`."""
+    if len(block.y) > 1 or not (rows := (told.states == block.states).all(axis=1)).any():
+        return True
+    return bool(changed_share(told.y[rows][-1], block.y[0], block.noise_power or 0).max() > STILL / 2)
+
+
+def has_moved(old: np.ndarray, new: np.ndarray) -> bool:
+    """Whether the user weights [K] differ enough to search again."""
+    return bool(abs(new - old).max() > _WEIGHT_CHANGE * new.max())
+
+
 class Adviser:
     """Keeps the last `history` blocks, so that a new method starts from them."""
 
@@ -65,8 +76,6 @@ class Adviser:
         self._scenario, self._history, self._relearn_every = scenario, history, relearn_every
         self._recent: deque[Soundings] = deque(maxlen=history)
         self._method = ""
-        self._weights = np.zeros(scenario.users)
-        self._unsearched = 0
 
     def __call__(self, question: Question) -> Advice:
         blocks = list(question.blocks)
@@ -79,22 +88,10 @@ class Adviser:
         for block in blocks:
             self._loop.tell(block.states, block.y, block.noise_power)
         goal = question.goal
-        choice = self._choose(goal, blocks[-1]) if goal and self._is_worth_searching(goal, blocks) else None
+        choice = self._choose(goal, blocks[-1]) if goal else None
         estimate = self._loop.estimate() if question.wants_estimate else None
         directions = self._loop.directions() if question.wants_directions and (choice or estimate) else None
         return Advice(self._loop.ask(), self._loop.report(), estimate, directions, choice)
-
-    def _is_worth_searching(self, goal: Goal, blocks: Sequence[Soundings]) -> bool:
-        weights = np.ones(self._scenario.users) if goal.weights is None else goal.weights
-        self._unsearched += len(blocks)
-        if (
-            self._unsearched < _SEARCH_EVERY
-            and all(len(block.y) == 1 for block in blocks)
-            and abs(weights - self._weights).max() < _WEIGHT_CHANGE * weights.max()
-        ):
-            return False
-        self._unsearched, self._weights = 0, weights
-        return True
 
     def _choose(self, goal: Goal, newest: Soundings) -> Choice:
         precoder, weights = goal.precoder, goal.weights
@@ -103,5 +100,5 @@ class Adviser:
         rival = newest.states[-1] if goal.in_use is None else goal.in_use
         channels = self._loop.predict(np.vstack([state, rival, newest.states]))
         rates = user_rates(channels, noise_power, precoder=precoder, weights=weights)
-        worth = rates @ self._weights
+        worth = rates.sum(axis=1) if weights is None else rates @ weights
         return Choice(state, float(worth[0] / max(worth[1], 1e-12)), rates[[0, 2 + worth[2:].argmax()]])

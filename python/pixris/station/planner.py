@@ -17,18 +17,17 @@ from pixris.link.layout import MAX_SLOTS, Layout
 from pixris.scenario import Scenario
 from pixris.station.adviser import Goal
 from pixris.station.board import Board
+from pixris.station.budget import PAPER_SOUNDINGS, Budget
+from pixris.station.change import Fading
 
 MODES = ("auto", "ahead", "paper")
 SURFACES = ("search", "sounded", "fixed")
-PAPER_SOUNDINGS = 16
 _LEAST_DOWNLINK = 0.2
 _KEPT_BLOCKS = 8
 # A user's channel outlasts a missed block or two, and its state a few more.
 _MISSED_BLOCKS, _ALONE_BLOCKS, _ROAM_BLOCKS = 2, 12, 6
 _CONTROL_SNR = 2.0
 """Summed over the antennas: what a user's feedback needs."""
-# The share of a channel's power that changed in a block. It is also about the interference that this causes.
-_FADING, _STILL, _CHANGES = 0.05, 0.02, 7
 
 
 class Heard(NamedTuple):
@@ -44,6 +43,15 @@ class Heard(NamedTuple):
     noise_power: float
 
 
+class _Sent(NamedTuple):
+    """A block's `states` [slots + 1, N], the `channel` expected under the first, and the slots `latched`."""
+
+    states: np.ndarray
+    is_searched: np.ndarray
+    channel: np.ndarray
+    latched: set[int]
+
+
 class Planner:
     """With `mode` "ahead" no block waits, and with "paper" each does. "auto" waits while the room fades.
 
@@ -54,7 +62,6 @@ class Planner:
         channel: [M, K], as last measured under it.
         is_searched: whether that state came from a search.
         is_cramped: whether the board is so slow that a block has no room to sound.
-        wanted: how many new states a block should sound.
     """
 
     def __init__(
@@ -69,15 +76,17 @@ class Planner:
         self.state = self._rng.integers(self._state_count, size=scenario.element_count)
         self.channel = np.zeros((scenario.antenna_count, scenario.users), complex)
         self.is_searched = self.is_cramped = False
-        self.waits = mode == "paper"
-        self.wanted = PAPER_SOUNDINGS - 1
+        self._budget, self._fading = Budget(board.is_timed), Fading()
         self.layouts: dict[int, Layout] = {}
-        self._sent: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        self._latched: dict[int, set[int]] = {}
-        self._asked: deque[np.ndarray] = deque()
+        self._sent: dict[int, _Sent] = {}
+        self._asked: deque[np.ndarray] = deque(maxlen=MAX_SLOTS)
         self._candidate: np.ndarray | None = None
-        self._changes: deque[float] = deque(maxlen=_CHANGES)
         self._absent_for = np.full(scenario.users, _MISSED_BLOCKS + 1)
+
+    @property
+    def waits(self) -> bool:
+        """Whether new blocks wait for their search and their precoder."""
+        return self.mode == "paper" or (self.mode == "auto" and self._fading.is_fading)
 
     @property
     def is_missing(self) -> np.ndarray:
@@ -86,22 +95,24 @@ class Planner:
 
     def ask(self, states: np.ndarray) -> None:
         """Take the states [count, N] that the estimator wants. The pilots in use count as one of them."""
-        self._asked, self.wanted = deque(states), len(states) - 1
+        self._asked.extend(states[1:])
+        self._budget.wanted = max(len(states) - 1, 0)
 
     def propose(self, state: np.ndarray, gain: float) -> None:
         """Take a searched state [N], predicted to have `gain` times the rate of the one in use."""
-        if self.waits:
-            self.state, self.is_searched = state, True
-            self.channel = np.zeros_like(self.channel)
-        elif (state == self.state).all():
+        self._candidate = self._budget.gain = None
+        if (state == self.state).all():
             self.is_searched = True
-        elif gain > (1.005 if self._board.is_timed else 1.02) or not self.is_searched:
-            self._candidate = state
+        elif gain > self._budget.least_gain or not self.is_searched:
+            if self.waits:
+                self.state, self.is_searched, self.channel = state, True, np.zeros_like(self.channel)
+            else:
+                self._candidate, self._budget.gain = state, gain if self.is_searched else np.inf
 
     def confirm(self, block: int, slot: int) -> None:
         """Note that a slot's state was latched in time."""
-        if block in self._latched:
-            self._latched[block].add(slot)
+        if block in self._sent:
+            self._sent[block].latched.add(slot)
 
     def hear(self, heard: Heard, goal: Goal) -> None:
         """Bring `channel` up to date, and adopt the block's best state."""
@@ -110,10 +121,10 @@ class Planner:
         layout, labels = self.layouts.get(heard.block), heard.slots.tolist()
         if layout is None or heard.block not in self._sent:
             return
-        states, is_searched = self._sent[heard.block]
-        latched, y = self._latched[heard.block], heard.y * heard.present
+        sent = self._sent[heard.block]
+        latched, y = sent.latched, heard.y * heard.present
         if labels and labels[0] == 0 and (0 in latched or not layout.slots):
-            self._note_change(y[0], heard.noise_power / self._frame.pilot_repeats)
+            self._fading.compare(sent.channel, y[0], heard.noise_power / self._frame.pilot_repeats)
         if layout.slots in labels:
             # A state that was late is in place by now, but was not for these pilots.
             was_late = layout.slots and layout.slots not in latched and self._board.is_answering
@@ -121,22 +132,18 @@ class Planner:
                 self.channel = np.where(heard.present | layout.waits, y[-1], self.channel)
         elif layout.waits:
             self.channel = np.zeros_like(self.channel)
-        rows = [row for row, slot in enumerate(labels) if slot in latched and slot < layout.slots]
-        rows = [row for row in rows if (states[labels[row]] != self.state).any()]
         is_whole = heard.present.any() and (heard.present >= self.channel.any(axis=0)).all()
-        if (
-            rows
-            and is_whole
-            and not (self.waits and self.surface == "search")
-            and self._may_switch(heard.block + 1)
-        ):
-            best = self._best(y[rows], goal, heard.noise_power)
-            if best is not None:
-                slot = labels[rows[best]]
-                self.state, self.is_searched, self.channel = states[slot], is_searched[slot], y[rows[best]]
-
-    def _may_switch(self, block: int) -> bool:
-        return block in self.layouts and self.layouts[block].settle > 0
+        may_switch = heard.block + 1 in self.layouts and self.layouts[heard.block + 1].settle > 0
+        if is_whole and may_switch and not (self.waits and self.surface == "search"):
+            rows = [
+                row
+                for row, slot in enumerate(labels)
+                if slot in latched and sent.is_searched[slot] >= self.is_searched
+                if (sent.states[slot] != self.state).any() and slot < layout.slots
+            ]
+            if rows and (best := self._best(y[rows], goal, heard.noise_power)) is not None:
+                slot, self.channel = labels[rows[best]], y[rows[best]]
+                self.state, self.is_searched = sent.states[slot], bool(sent.is_searched[slot])
 
     def _best(self, channels: np.ndarray, goal: Goal, noise_power: float) -> int | None:
         """Which of the `channels` [S, M, K] beats the one in use, and cuts off no user's feedback."""
@@ -149,25 +156,15 @@ class Planner:
         best = int(np.argmax(worth * is_safe))
         return best - 1 if best else None
 
-    def _note_change(self, channel: np.ndarray, error_power: float) -> None:
-        """Compare a channel [M, K] with the last under the same state, whatever each user's phase did."""
-        both = channel.any(axis=0) & self.channel.any(axis=0)
-        if not both.any():
-            return
-        old, new = self.channel[:, both], channel[:, both]
-        power = np.sum(abs(old) ** 2 + abs(new) ** 2)
-        change = power - 2 * abs(np.sum(old.conj() * new, axis=0)).sum() - 2 * old.size * error_power
-        self._changes.append(2 * change / power)
-        if self.mode == "auto" and len(self._changes) > _CHANGES // 2:
-            self.waits = bool(np.median(self._changes) > (_STILL if self.waits else _FADING))
-
     def lay_out(self, block: int, repeats: int) -> Layout:
         """Fix the layout of `block`, whose announcement has these `repeats`."""
-        for plans in (self.layouts, self._sent, self._latched):
+        for plans in (self.layouts, self._sent):
             for old in [old for old in plans if not block - _KEPT_BLOCKS < old < block]:
                 del plans[old]
-        count = PAPER_SOUNDINGS - 1 if self.mode == "paper" else max(self.wanted, self.waits)
-        count = (count if self.surface != "fixed" else int(self.waits)) + (self._candidate is not None)
+        if self.surface == "fixed":
+            count = int(self.waits)
+        else:
+            count = PAPER_SOUNDINGS - 1 if self.waits else self._budget.spend()
         is_useful = not self.is_missing.all() and self._board.is_answering
         slots = min(count + -(-count // self._run) + self.waits, MAX_SLOTS) if is_useful else 0
         before = self.layouts.get(block - 1)
@@ -207,10 +204,11 @@ class Planner:
         if new and self._candidate is not None:
             slot = new.pop()
             states[slot], is_searched[slot], self._candidate = self._candidate, True, None
+            self._budget.gain = None
         for slot in new:
-            states[slot] = self._asked.popleft() if self._asked else self._random_state()
+            states[slot] = self._asked.pop() if self._asked else self._random_state()
             is_searched[slot] = False
-        self._sent[block], self._latched[block] = (states, is_searched), set()
+        self._sent[block] = _Sent(states, is_searched, self.channel, set())
         return states[:-1] if layout.waits and self.surface == "search" else states
 
     def _random_state(self) -> np.ndarray:
