@@ -35,7 +35,7 @@ def thread_times(pid="self"):
 
 
 def reading(link):
-    """CPU seconds by part, the scheduler's counts, the bytes delivered, and the time on the air and the wall."""
+    """CPU seconds by part, the scheduler's counts, the bytes delivered, and the clocks."""
     cpu, scheduler = thread_times(), link.base.scheduler
     cpu["other"] += time.process_time() - cpu.total()  # threads that have ended
     cpu["estimator's process"] = thread_times(link.base.estimator._remote._child[0].pid).total()

@@ -12,7 +12,9 @@ from ._block import Block
 from ._radio import BurstOutput, TimedInput
 
 _POLL_S, _REPEAT_S = 0.2, 10.0
-_RECENT_BLOCKS = 10
+RECENT_BLOCKS = 10
+LEAST_SINR_DB = -5.0
+"""Below it, a user was given no power."""
 _MISSED_BURSTS = ("time_error", "underflow", "seq_error", "late_burst")
 
 
@@ -31,7 +33,7 @@ class Monitor(Block):
     def __init__(self, source: TimedInput, sink: BurstOutput) -> None:
         super().__init__("status", sends=["status"])
         self._source, self._sink = source, sink
-        self._totals: deque[tuple[int, Counter[str]]] = deque([(0, Counter())], maxlen=_RECENT_BLOCKS)
+        self._totals: deque[tuple[int, Counter[str]]] = deque([(0, Counter())], maxlen=RECENT_BLOCKS)
         self._sample, self._moved_at = source._next_sample, 0.0
         self._stopping = threading.Event()
         self.status: Status | None = None
@@ -78,9 +80,9 @@ class Monitor(Block):
         if block != self._totals[-1][0]:
             self._totals.append((block, totals))
         recent = totals - self._totals[0][1]
-        if sum(recent[kind] for kind in _MISSED_BURSTS) > _RECENT_BLOCKS / 2:
+        if sum(recent[kind] for kind in _MISSED_BURSTS) > RECENT_BLOCKS / 2:
             text = "bursts reach the radio too late; free the computer, or raise the base station's block_s"
             yield Remark(stage, "late_bursts", text)
-        if recent["overflow"] > _RECENT_BLOCKS / 2:
+        if recent["overflow"] > RECENT_BLOCKS / 2:
             text = "the radio keeps overflowing; free the computer, or lower the sample rate"
             yield Remark("beacon", "overflow", text)

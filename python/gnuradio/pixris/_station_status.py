@@ -6,7 +6,7 @@ import numpy as np
 
 from pixris.station.status import Remark, Status, summarise
 
-from ._monitor import Monitor, remarks_of
+from ._monitor import LEAST_SINR_DB, Monitor, remarks_of
 from .channel_estimator import channel_estimator
 from .link_scheduler import link_scheduler
 from .radio_receiver import radio_receiver
@@ -15,6 +15,7 @@ from .reciprocity_calibrator import reciprocity_calibrator
 
 _PATIENCE_BLOCKS = 16
 _MOST_LATE = 0.3
+_WEAK_BLOCKS = 4
 
 
 def _users(numbers: np.ndarray) -> str:
@@ -34,6 +35,7 @@ class StationStatus(Monitor):
         super().__init__(receiver, transmitter)
         self._receiver, self._calibrator = receiver, calibrator
         self._scheduler, self._estimator, self._endpoint = scheduler, estimator, endpoint
+        self._strong_at = 0
 
     def describe(self) -> tuple[int, Status]:
         block = self._scheduler.block
@@ -50,8 +52,11 @@ class StationStatus(Monitor):
         if not self._scheduler.counts["blocks"]:
             yield Remark("beacon", "starting", "waiting for the radio's time", "waiting")
             return
-        findings, missing = self._receiver.findings, np.flatnonzero(self._scheduler.planner.is_missing)
-        yield from remarks_of("timing", findings)
+        findings, missing = self._receiver.findings, np.flatnonzero(self._scheduler.planner.roll.is_missing)
+        if all(finding.kind != "weak" for finding in findings):
+            self._strong_at = self._scheduler.block
+        is_passing = self._scheduler.block - self._strong_at < _WEAK_BLOCKS
+        yield from remarks_of("timing", (f for f in findings if not (f.kind == "weak" and is_passing)))
         if len(missing) == len(self._scheduler.sender.users):
             text = "the beacon is on the air, but no user is heard; start one, and read its own status"
             yield Remark("timing", "no_users", text, "waiting")
@@ -95,7 +100,7 @@ class StationStatus(Monitor):
             yield Remark("surface", kind, text.rstrip("."), "note")
 
     def _data(self) -> Iterator[Remark]:
-        is_heard = ~self._scheduler.planner.is_missing
+        is_heard = ~self._scheduler.planner.roll.is_missing
         links = self._scheduler.sender.users
         if not any(link.is_present and link.sinr_db is not None for link in links):
             yield Remark("data", "no_feedback", "waiting for the users' reports", "waiting")
@@ -111,6 +116,8 @@ class StationStatus(Monitor):
         # Only what takes few values: GNU Radio never frees a text that has been sent.
         return "; ".join(
             f"user {user} at {link.sinr_db:.0f} dB, {link.mode if link.queued and link.mode else 'idle'}"
+            if link.sinr_db >= LEAST_SINR_DB
+            else f"user {user} had no power in its last block"
             for user, link in enumerate(self._scheduler.sender.users)
             if link.is_present and link.sinr_db is not None
         )

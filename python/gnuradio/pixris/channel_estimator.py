@@ -155,7 +155,7 @@ class channel_estimator(Block):
         # A state for a block that is over would spoil the next one's soundings.
         is_overtaken, self.is_busy = self._passed_on is not None and question.wants_estimate, False
         self._take_report(block, advice.report)
-        self._send("wanted", advice.wanted, block=block)
+        self._send("wanted", advice.wanted, block=block, changes=int(advice.report.changes.sum()))
         if advice.choice is not None:
             self._send("choice", advice.choice.state, block=block, gain=advice.choice.gain)
             self._send("rates", advice.choice.rates, block=block)

@@ -11,6 +11,7 @@ from pixris.checks import check_number
 from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.link.announcement import SESSIONS, Announcement
+from pixris.link.layout import REPEATS
 from pixris.packets import FEEDBACK_BYTES, Sender
 from pixris.scenario import Scenario
 from pixris.station.adviser import Goal
@@ -76,7 +77,8 @@ class link_scheduler(Block):
         self._listen("checked", self._on_checked, backlog=8 * MAX_BACKLOG)
 
     def _on_wanted(self, message: Message) -> None:
-        self.planner.ask(message.states(self._scenario.state_count, None, self._scenario.element_count))
+        states = message.states(self._scenario.state_count, None, self._scenario.element_count)
+        self.planner.ask(states, message.integer("changes", 0))
 
     def _on_choice(self, message: Message) -> None:
         state = message.states(self._scenario.state_count, self._scenario.element_count)
@@ -130,7 +132,8 @@ class link_scheduler(Block):
         self._send("goal", goal.weights, block=block, **meta)
 
     def _plan(self, block: int) -> None:
-        self._send("plan", [], block=block, layout=self.planner.lay_out(block, self._herald.repeats))
+        repeats = REPEATS[-1] if self.planner.roll.is_looking else self._herald.repeats
+        self._send("plan", [], block=block, layout=self.planner.lay_out(block, repeats))
 
     def _prepare(self, block: int, noise_power: float, users: Message) -> None:
         phases = self._herald.aim(self.planner.channel, noise_power)

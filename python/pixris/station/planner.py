@@ -19,13 +19,12 @@ from pixris.station.adviser import Goal
 from pixris.station.board import Board
 from pixris.station.budget import PAPER_SOUNDINGS, Budget
 from pixris.station.change import Fading
+from pixris.station.roll import Roll
 
 MODES = ("auto", "ahead", "paper")
 SURFACES = ("search", "sounded", "fixed")
 _LEAST_DOWNLINK = 0.2
 _KEPT_BLOCKS = 8
-# A user's channel outlasts a missed block or two, and its state a few more.
-_MISSED_BLOCKS, _ALONE_BLOCKS, _ROAM_BLOCKS = 2, 12, 6
 _CONTROL_SNR = 2.0
 """Summed over the antennas: what a user's feedback needs."""
 
@@ -76,27 +75,25 @@ class Planner:
         self.state = self._rng.integers(self._state_count, size=scenario.element_count)
         self.channel = np.zeros((scenario.antenna_count, scenario.users), complex)
         self.is_searched = self.is_cramped = False
-        self._budget, self._fading = Budget(board.is_timed), Fading()
+        self._budget, self._fading = Budget(board.is_timed, scenario.element_count), Fading()
         self.layouts: dict[int, Layout] = {}
         self._sent: dict[int, _Sent] = {}
         self._asked: deque[np.ndarray] = deque(maxlen=MAX_SLOTS)
         self._candidate: np.ndarray | None = None
-        self._absent_for = np.full(scenario.users, _MISSED_BLOCKS + 1)
+        self.roll = Roll(scenario.users)
 
     @property
     def waits(self) -> bool:
         """Whether new blocks wait for their search and their precoder."""
         return self.mode == "paper" or (self.mode == "auto" and self._fading.is_fading)
 
-    @property
-    def is_missing(self) -> np.ndarray:
-        """Which users [K] have not been heard for some blocks."""
-        return self._absent_for > _MISSED_BLOCKS
+    def ask(self, states: np.ndarray, changes: int = 0) -> None:
+        """Take the states [count, N] that the estimator wants, and its count of the room's `changes`.
 
-    def ask(self, states: np.ndarray) -> None:
-        """Take the states [count, N] that the estimator wants. The pilots in use count as one of them."""
+        The pilots under the state in use stand for one of those states.
+        """
         self._asked.extend(states[1:])
-        self._budget.wanted = max(len(states) - 1, 0)
+        self._budget.want(max(len(states) - 1, 0), changes)
 
     def propose(self, state: np.ndarray, gain: float) -> None:
         """Take a searched state [N], predicted to have `gain` times the rate of the one in use."""
@@ -116,8 +113,8 @@ class Planner:
 
     def hear(self, heard: Heard, goal: Goal) -> None:
         """Bring `channel` up to date, and adopt the block's best state."""
-        self._absent_for = np.where(heard.present, 0, self._absent_for + 1)
-        self.channel = self.channel * ~self.is_missing
+        self.roll.call(heard.present)
+        self.channel = self.channel * ~self.roll.is_missing
         layout, labels = self.layouts.get(heard.block), heard.slots.tolist()
         if layout is None or heard.block not in self._sent:
             return
@@ -135,37 +132,47 @@ class Planner:
         is_whole = heard.present.any() and (heard.present >= self.channel.any(axis=0)).all()
         may_switch = heard.block + 1 in self.layouts and self.layouts[heard.block + 1].settle > 0
         if is_whole and may_switch and not (self.waits and self.surface == "search"):
-            rows = [
-                row
-                for row, slot in enumerate(labels)
-                if slot in latched and sent.is_searched[slot] >= self.is_searched
-                if (sent.states[slot] != self.state).any() and slot < layout.slots
-            ]
-            if rows and (best := self._best(y[rows], goal, heard.noise_power)) is not None:
-                slot, self.channel = labels[rows[best]], y[rows[best]]
-                self.state, self.is_searched = sent.states[slot], bool(sent.is_searched[slot])
+            rows = [row for row, slot in enumerate(labels) if slot in latched and slot < layout.slots]
+            self._adopt(sent, heard.slots[rows], y[rows], goal, heard.noise_power)
 
-    def _best(self, channels: np.ndarray, goal: Goal, noise_power: float) -> int | None:
-        """Which of the `channels` [S, M, K] beats the one in use, and cuts off no user's feedback."""
-        channels = np.concatenate([self.channel[None], channels])
+    def _adopt(self, sent: _Sent, slots: np.ndarray, y: np.ndarray, goal: Goal, noise_power: float) -> None:
+        """Take the best of the channels `y` [S, M, K] in `slots` [S] that cuts off no user's feedback."""
+        looks, is_searched = self._wants_look, sent.is_searched[slots]
+        is_rival = ~is_searched if looks else is_searched >= self.is_searched
+        is_rival &= (sent.states[slots] != self.state).any(axis=1)
+        needed = np.minimum(np.sum(abs(self.channel) ** 2, axis=0), _CONTROL_SNR * noise_power)
+        is_rival &= (np.sum(abs(y) ** 2, axis=1) >= needed).all(axis=1)
+        if not is_rival.any() or self.roll.is_looking:
+            return
+        channels = np.concatenate([y[is_rival], self.channel[None] * (not looks)])
         weights = np.ones(channels.shape[2]) if goal.weights is None else goal.weights
-        noise = goal.noise_power or noise_power
-        worth = user_rates(channels, noise, precoder=goal.precoder, weights=weights) @ weights
-        powers = np.sum(abs(channels) ** 2, axis=1)
-        is_safe = (powers >= np.minimum(powers[0], _CONTROL_SNR * noise_power)).all(axis=1)
-        best = int(np.argmax(worth * is_safe))
-        return best - 1 if best else None
+        rates = user_rates(channels, goal.noise_power or noise_power, precoder=goal.precoder, weights=weights)
+        if (best := np.argmax(rates @ weights)) < len(channels) - 1:
+            slot, self.channel = slots[is_rival][best], channels[best]
+            self.state, self.is_searched = sent.states[slot], bool(sent.is_searched[slot])
+        if looks:
+            self.roll.look()
+
+    @property
+    def _wants_look(self) -> bool:
+        return self.roll.wants_look and self.surface != "fixed"
 
     def lay_out(self, block: int, repeats: int) -> Layout:
         """Fix the layout of `block`, whose announcement has these `repeats`."""
         for plans in (self.layouts, self._sent):
             for old in [old for old in plans if not block - _KEPT_BLOCKS < old < block]:
                 del plans[old]
+        is_useful = not self.roll.is_missing.all() and self._board.is_answering
         if self.surface == "fixed":
             count = int(self.waits)
         else:
-            count = PAPER_SOUNDINGS - 1 if self.waits else self._budget.spend()
-        is_useful = not self.is_missing.all() and self._board.is_answering
+            count = (
+                PAPER_SOUNDINGS - 1
+                if self.waits
+                else self._budget.spend(self._wants_look)
+                if is_useful
+                else 0
+            )
         slots = min(count + -(-count // self._run) + self.waits, MAX_SLOTS) if is_useful else 0
         before = self.layouts.get(block - 1)
         switches = slots or not is_useful or self._board.is_timed or before is None or before.slots
@@ -175,6 +182,7 @@ class Planner:
                 layout = Layout(fewer, settle, repeats, self.waits and fewer > 0)
                 if self._fits(layout):
                     self.layouts[block] = layout
+                    self._budget.count(layout.slots * self._run // (self._run + 1))
                     self.is_cramped = not layout.slots if slots else self.is_cramped
                     return layout
         raise AssertionError("station_frame leaves room for the longest announcement")
@@ -193,10 +201,9 @@ class Planner:
     def states(self, block: int) -> np.ndarray:
         """The states [slots + 1, N] of `block`. A block that waits lacks the last, which it is to search."""
         layout = self.layouts[block]
-        is_alone = self._absent_for.min() >= _ALONE_BLOCKS
-        if is_alone and layout.settle and block % _ROAM_BLOCKS == 0 and self.surface != "fixed":
-            # The state in use may be one that hides the users.
+        if self._wants_look and self.roll.is_missing.all() and layout.settle:
             self.state, self.is_searched = self._random_state(), False
+            self.roll.look()
         states = np.tile(self.state, (layout.slots + 1, 1))
         is_searched = np.full(len(states), self.is_searched)
         new = [slot for slot in range(layout.slots - layout.waits) if slot % (self._run + 1)]
