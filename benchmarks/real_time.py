@@ -22,6 +22,7 @@ DEFAULTS = {"latency": ("setup2", 240e3), "throughput": ("b210", 1e6)}
 # Threads are named after their blocks.
 USERS, AIR = ("beacon_", "user_"), ("standin_s",)
 MAIN = "main"
+WARM_UP_BLOCKS = 10
 
 
 def thread_times(pid="self"):
@@ -68,8 +69,8 @@ def measure(scenario, args, sample_rate):
         graph.start()
         stack.callback(graph.wait)
         stack.callback(graph.stop)
-        # The estimator's process imports and compiles first.
-        run_to(link, lambda: link.base.estimator.report is not None)
+        # The estimator's process imports and compiles first, and then has the whole room to learn.
+        run_to(link, lambda: scheduler.counts["searched"] >= WARM_UP_BLOCKS)
         for _ in range(args.busy):
             loop = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
             stack.callback(loop.kill)
@@ -87,12 +88,10 @@ def report(cpu, counts, frame):
     print(f"The base station takes {load:.2f} of a core, its estimator's process included.")
     by_part = {name: round(1e3 * s / count, 1) for name, s in base.items() if s > 2e-4 * count}
     print(f"  CPU ms in a block of {1e3 * frame.duration_s:.0f} ms: {by_part}")
-    print(
-        f"  Each user takes {others[USERS] / frame.users / air_s:.0%}, the stand-in {others[AIR] / air_s:.0%}."
-    )
-    print(
-        f"  The air ran at {air_s / counts['wall_s']:.2f} of real time; {counts['late_bursts']} bursts were late."
-    )
+    user, air = others[USERS] / frame.users / air_s, others[AIR] / air_s
+    print(f"  Each user takes {user:.0%}, and the stand-in {air:.0%}.")
+    speed, late = air_s / counts["wall_s"], counts["late_bursts"]
+    print(f"  The air ran at {speed:.2f} of real time, and {late} bursts were late.")
     print(f"  {counts['searched'] / count:.0%} of {count:.0f} blocks went out under a searched state.")
     share, kbit_s = counts["downlink"] / counts["symbols"], 8e-3 * counts["bytes"] / air_s
     print(f"  The downlink had {share:.0%} of the air time, and delivered {kbit_s:.0f} kbit/s.")
@@ -130,9 +129,7 @@ def main():
     load = report(*measure(scenario, args, sample_rate))
     if args.against:
         other = load_at(args.against)
-        print(
-            f"At {args.against} its load was {other:.2f}, without its learning. The ratio is {load / other:.2f}."
-        )
+        print(f"At {args.against} it was {other:.2f}, without learning. The ratio is {load / other:.2f}.")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ import runpy
 import shutil
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
@@ -17,9 +16,9 @@ from gnuradio.pixris._closed_loop import ClosedLoop
 from pixris.channel import Drop, channel_of
 
 
-def compile_swapped(folder):
+def compile_swapped(folder, examples=ROOT / "examples"):
     """Return each framed USRP example's class by name."""
-    sources = sorted(path for path in (ROOT / "examples").glob("usrp_*.grc") if "power_only" not in path.stem)
+    sources = sorted(path for path in examples.glob("usrp_*.grc") if "power_only" not in path.stem)
     for source in sources:
         graph = yaml.safe_load(source.read_text())
         for block in graph["blocks"]:
@@ -39,26 +38,15 @@ def compile_swapped(folder):
 class Rig:
     """A base station's flowgraph and each user's, around one stand-in air and a real controller."""
 
-    def __init__(self, classes, name, scenario_name, controller, switching="timed", snr_db=None, **air):
-        scenario = pixris.load_scenario(scenario_name)
-        self.scenario = scenario if snr_db is None else replace(scenario, snr_db=snr_db)
-        settings = {"scenario_file": scenario_name, "switching": switching}
-        self.frame = radio_frame(scenario, switching)
-        self.air = pixris.standin_air(self.scenario, self.frame, controller.surface_endpoint, **air)
-        self.drop = Drop(self.scenario, air.get("seed", 0))
-        self.base = classes[name](endpoint=controller.endpoint, **settings)
-        assert self.base.frame == self.frame
-        self.users = [classes["usrp_user"](user=user, **settings) for user in range(scenario.users)]
-        self.paired = collect(self.base, self.base.buffer, "paired")
-        self.reports = [collect(user, user.decoder, "report") for user in self.users]
-        step = self.air.step
-        self.air.step = lambda: self._has_learned() and step()
-
-    def _has_learned(self):
-        """The stand-in's clock stops for long-term learning too, so that a busy machine changes nothing."""
-        if self.base.estimator.is_busy:
-            time.sleep(0.005)
-        return not self.base.estimator.is_busy
+    def __init__(self, classes, name, scenario_file, controller, **air):
+        self.scenario = pixris.load_scenario(scenario_file)
+        self.frame = pixris.station_frame(self.scenario)
+        self.air = pixris.standin_air(self.scenario, self.frame, controller.surface_endpoint, speed=20, **air)
+        self.base = classes[name](endpoint=controller.endpoint, scenario_file=str(scenario_file))
+        assert self.base.station.frame == self.frame
+        self.users = [classes["usrp_user"](user=user) for user in range(self.scenario.users)]
+        self.reports = [collect(user, user.terminal, "report") for user in self.users]
+        self.air.patience.is_working = lambda: self.base.station.estimator.is_busy
 
     @contextmanager
     def running(self):
@@ -82,6 +70,24 @@ class Rig:
     def rate(self, blocks):
         return np.log2(1 + self.sinr(blocks)).sum(axis=1).mean()
 
+
+class WiredRig(Rig):
+    """The same from the flowgraphs of the first release, which wire the inner blocks to a fixed frame."""
+
+    def __init__(self, classes, name, scenario_name, controller, switching="timed", snr_db=None, **air):
+        scenario = pixris.load_scenario(scenario_name)
+        self.scenario = scenario if snr_db is None else replace(scenario, snr_db=snr_db)
+        settings = {"scenario_file": scenario_name, "switching": switching}
+        self.frame = radio_frame(scenario, switching)
+        self.air = pixris.standin_air(self.scenario, self.frame, controller.surface_endpoint, **air)
+        self.drop = Drop(self.scenario, air.get("seed", 0))
+        self.base = classes[name](endpoint=controller.endpoint, **settings)
+        assert self.base.frame == self.frame
+        self.users = [classes["usrp_user"](user=user, **settings) for user in range(scenario.users)]
+        self.paired = collect(self.base, self.base.buffer, "paired")
+        self.reports = [collect(user, user.decoder, "report") for user in self.users]
+        self.air.patience.is_working = lambda: self.base.estimator.is_busy
+
     def mismatches(self, message, user):
         """Each sounding's error [S] against the truth for its state, up to the user's one unknown factor."""
         states = message.meta["states"].reshape(len(message.data), -1)
@@ -94,7 +100,7 @@ class Rig:
 def clean_rate(scenario, seed, scored):
     with pixris.ControllerProcess() as controller:
         frame, ends = pixris.Frame(users=scenario.users), (controller.endpoint, controller.surface_endpoint)
-        loop = ClosedLoop(scenario, frame, *ends, blocks=scored.stop, seed=seed)
+        loop = ClosedLoop(scenario, frame, *ends, blocks=scored.stop, seed=seed, precoding="wmmse", fair=True)
         reports = collect(loop, loop.receivers, "report")
         loop.run()
     return np.log2(1 + 10 ** (np.array([reports[b].meta["sinr_db"] for b in scored]) / 10)).sum(axis=1).mean()

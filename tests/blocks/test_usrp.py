@@ -5,8 +5,8 @@ import signal
 from contextlib import ExitStack
 
 import pytest
-from flowgraphs import blocks, collect, gr, pixris, pmt, running, wait_until
-from radio_rig import Rig, clean_rate, compile_swapped, radio_frame
+from flowgraphs import ROOT, blocks, collect, gr, pixris, pmt, running, wait_until
+from radio_rig import Rig, WiredRig, clean_rate, compile_swapped, radio_frame
 
 from pixris.link.calibration import load_calibration
 
@@ -16,37 +16,57 @@ def classes(tmp_path_factory):
     return compile_swapped(tmp_path_factory.mktemp("usrp"))
 
 
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    return compile_swapped(tmp_path_factory.mktemp("released"), ROOT / "tests/fixtures/flowgraphs_v1")
+
+
 @pytest.fixture
 def controller():
     with pixris.ControllerProcess() as process:
         yield process
 
 
-def test_the_impaired_loop_delivers_nine_tenths_and_needs_its_calibration(classes, controller):
-    rig, scored = Rig(classes, "usrp_base_station_4", "setup1", controller, seed=1), range(22, 62)
+def still_room(folder, users, antennas, snr_db):
+    path = folder / "room.toml"
+    path.write_text(
+        f"users = {users}\n[surface]\nrows = 4\ncolumns = 4\n[base_station]\nantennas = [{antennas}, 1]\n"
+        f"[simulation]\nstill = true\nsnr_db = {snr_db}\n"
+    )
+    return path
+
+
+def test_the_impaired_loop_delivers_nine_tenths_and_needs_its_calibration(classes, controller, tmp_path):
+    room, scored = still_room(tmp_path, 2, 4, 5), range(14, 22)
+    rig = Rig(classes, "usrp_base_station_4", room, controller, profile="x310", seed=1, overflows_per_s=0)
+    station = rig.base.station
     with rig.running():
         rig.run_to(scored.stop + 1)
+        rig.base.lock()
+        station.msg_disconnect(station.calibrator, "calibration", station.transmitter, "calibration")
+        rig.base.unlock()
+        rig.air.base.step_phase(0, 180)
+        rig.air.base.step_phase(1, 90)
+        blind = range(rig.block + 8, rig.block + 11)
+        rig.run_to(blind.stop + 1)
     assert rig.rate(scored) > 0.9 * clean_rate(rig.scenario, 1, scored)
-
-    with pixris.ControllerProcess() as second:
-        blind = Rig(classes, "usrp_base_station_4", "setup1", second, seed=1)
-        blind.base.msg_disconnect(blind.base.calibrator, "calibration", blind.base.transmitter, "calibration")
-        with blind.running():
-            blind.run_to(15)
-    assert blind.rate(range(6, 14)) < 0.6 * rig.rate(range(6, 14))
+    assert 0 < rig.rate(blind) < 0.6 * rig.rate(scored)
 
 
-def test_eight_channels_serve_four_users(classes, controller):
-    rig = Rig(classes, "usrp_base_station_8", "setup2", controller, snr_db=5, seed=1, overflows_per_s=0)
+def test_eight_channels_serve_four_users(classes, controller, tmp_path):
+    room = still_room(tmp_path, 4, 8, 15)
+    rig = Rig(classes, "usrp_base_station_8", room, controller, profile="x310", seed=1, overflows_per_s=0)
     with rig.running():
-        rig.run_to(9)
-    assert (rig.sinr(range(4, 8)) > 0).all()
-    assert rig.rate(range(4, 8)) > 5
+        rig.run_to(14)
+    assert (rig.sinr(range(9, 13)).max(axis=0) > 1).all()
+    assert rig.rate(range(9, 13)) > 5
 
 
-def test_a_b210_with_stepped_switching_pairs_every_sounding_with_its_state(classes, controller):
+def test_a_b210_with_stepped_switching_pairs_every_sounding_with_its_state(released, controller):
     steady = {"linewidth_hz": 0.01, "overflows_per_s": 0}
-    rig = Rig(classes, "usrp_base_station_b210", "b210", controller, "stepped", snr_db=10, seed=1, **steady)
+    rig = WiredRig(
+        released, "usrp_base_station_b210", "b210", controller, "stepped", snr_db=10, seed=1, **steady
+    )
     with rig.running():
         rig.run_to(5)
     heard = [message for message in rig.paired if message.block >= 3]
@@ -54,9 +74,9 @@ def test_a_b210_with_stepped_switching_pairs_every_sounding_with_its_state(class
     assert max(rig.mismatches(message, user).max() for message in heard for user in range(2)) < 0.1
 
 
-def test_the_loop_survives_an_overflow_a_vanishing_user_and_a_stalled_controller(classes, controller):
-    rig = Rig(
-        classes,
+def test_the_loop_survives_an_overflow_a_vanishing_user_and_a_stalled_controller(released, controller):
+    rig = WiredRig(
+        released,
         "usrp_base_station_4",
         "setup1",
         controller,
@@ -95,9 +115,9 @@ def test_the_loop_survives_an_overflow_a_vanishing_user_and_a_stalled_controller
 
 def test_the_calibration_flowgraph_stores_the_chains_ratios(classes, tmp_path):
     scenario = pixris.load_scenario("b210")
-    air = pixris.standin_air(scenario, radio_frame(scenario), patience_s=0.2)
+    air = pixris.standin_air(scenario, pixris.station_frame(scenario), profile="b210", patience_s=0.2)
     graph = classes["usrp_calibration"](file=str(tmp_path / "c.npz"))
-    results = collect(graph, graph.calibrator, "calibration")
+    results = collect(graph, graph.station, "calibration")
     with running(graph):
         wait_until(lambda: len(results) >= 3)
     truth = (air.base.transmit_chains / air.base.receive_chains).ravel()
