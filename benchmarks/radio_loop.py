@@ -1,56 +1,33 @@
-"""The rate that the USRP flowgraphs deliver through the impaired stand-in, against the clean loop's."""
+"""The rate that `pixris demo --radio` delivers through each stand-in profile, over the clean loop's."""
 
 import argparse
-import logging
+import json
+import subprocess
 import sys
 import tempfile
-from contextlib import redirect_stdout
-from io import StringIO
 from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from flowgraphs import pixris
-from radio_rig import Rig, clean_rate, compile_swapped
 
-FLOWGRAPHS = {
-    "b210": "usrp_base_station_b210",
-    "setup1": "usrp_base_station_4",
-    "setup2": "usrp_base_station_8",
-}
-
-
-def delivered(classes, scenario, seed, scored, switching, calibrated):
-    with pixris.ControllerProcess() as controller, redirect_stdout(StringIO()):
-        rig = Rig(classes, FLOWGRAPHS[scenario], scenario, controller, switching, seed=seed)
-        if not calibrated:
-            rig.base.msg_disconnect(rig.base.calibrator, "calibration", rig.base.transmitter, "calibration")
-        with rig.running():
-            rig.run_to(scored.stop + 1)
-    return rig.rate(scored)
+def delivered(seed, options):
+    """Σ log₂(1 + measured SINR), as a mean over the demo's blocks."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "pixris", "demo", f"--seed={seed}", f"--out={folder}", *options]
+        subprocess.run(command, check=True, capture_output=True)
+        return json.loads((Path(folder) / "summary.json").read_text())["delivered_rate"]
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", nargs="+", choices=FLOWGRAPHS, default=list(FLOWGRAPHS))
-    parser.add_argument("--switching", choices=["timed", "stepped"], default="timed")
-    parser.add_argument("--drops", type=int, default=3)
-    parser.add_argument("--blocks", type=int, default=30, help="scored blocks, after 22 of learning")
-    args = parser.parse_args()
-    logging.disable(logging.WARNING)
-    scored = range(22, 22 + args.blocks)
-    with tempfile.TemporaryDirectory() as folder:
-        classes = compile_swapped(Path(folder))
-    print("scenario  clean bit/s/Hz  impaired/clean (by drop)  uncalibrated/clean (first drop)")
-    for name in args.scenarios:
-        clean = np.array([clean_rate(pixris.load_scenario(name), seed, scored) for seed in range(args.drops)])
-        radio = np.array(
-            [delivered(classes, name, s, scored, args.switching, True) for s in range(args.drops)]
-        )
-        blind = delivered(classes, name, 0, scored, args.switching, False)
-        shares = f"{radio.sum() / clean.sum():.2f} {np.round(radio / clean, 2)}"
-        print(f"{name:8}  {clean.mean():14.2f}  {shares:24}  {blind / clean[0]:.2f}", flush=True)
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to the demo.")
+    parser.add_argument("--radios", nargs="+", default=["b210", "x310"])
+    parser.add_argument("--drops", type=int, default=5)
+    args, options = parser.parse_known_args()
+    clean = np.array([delivered(seed, options) for seed in range(args.drops)])
+    print(f"clean  {clean.mean():.2f} bit/s/Hz  {np.round(clean, 1)}", flush=True)
+    for radio in args.radios:
+        rates = np.array([delivered(seed, [*options, f"--radio={radio}"]) for seed in range(args.drops)])
+        print(f"{radio:5}  {rates.sum() / clean.sum():.3f} of it  {np.round(rates / clean, 2)}", flush=True)
 
 
 if __name__ == "__main__":

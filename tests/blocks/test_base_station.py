@@ -107,7 +107,8 @@ def test_a_fading_room_gets_the_papers_block_and_is_recorded(tmp_path):
     blocks_recorded = capture.block_numbers.tolist()
     assert len(blocks_recorded) > 8
     for block, y in zip(blocks_recorded[:-1], capture.y, strict=False):
-        np.testing.assert_allclose(y[: len(live[block])], live[block], atol=1e-3 * abs(y).max())
+        assert (y[0].any(axis=0) == live[block][0].any(axis=0)).all()
+        np.testing.assert_allclose(y[: len(live[block])], live[block], atol=1e-3 * np.nanmax(abs(y)))
 
 
 def wire(graph, end, user, channels):

@@ -37,7 +37,7 @@ def still_room(folder, users, antennas, snr_db):
 
 
 def test_the_impaired_loop_delivers_nine_tenths_and_needs_its_calibration(classes, controller, tmp_path):
-    room, scored = still_room(tmp_path, 2, 4, 5), range(14, 22)
+    room, scored = still_room(tmp_path, 2, 4, -2), range(14, 22)
     rig = Rig(classes, "usrp_base_station_4", room, controller, profile="x310", seed=1, overflows_per_s=0)
     station = rig.base.station
     with rig.running():

@@ -180,7 +180,7 @@ class Calibrator:
         degrees = np.median(np.delete(apart[chain], chain))
         self.steps, self._since_step = self.steps + 1, 0
         self._step_text = (
-            f"channel {chain}'s phase stepped by {degrees:.0f}° against the others; calibrated anew"
+            f"channel {chain}'s phase stepped by {degrees:.0f}° from the others; calibrated anew"
         )
         return True
 

@@ -56,6 +56,9 @@ class SoundingPairer:
         self.unconfirmed += int((~confirmed).sum())
         # Messages between the blocks are in single precision. Rounding alike gives a replay the same bits.
         slots, y = measurement.slots[confirmed], measurement.y[confirmed].astype(np.complex64)
+        # A user who was not heard is recorded as zeros, and comes back as the others' rounding.
+        peaks = abs(y).max(axis=(0, 1), initial=0)
+        y[..., peaks < 1e-6 * peaks.max()] = 0
         kept = np.array([row for row in states if row is not None])
         if self._frame is not None and self._frame.reference_every:
             slots, y, kept = remove_drift(slots, y, kept)
