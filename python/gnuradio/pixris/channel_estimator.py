@@ -164,6 +164,8 @@ class channel_estimator(Block):
         if (estimate := advice.estimate) is not None and not is_overtaken:
             noise_power = message.power("noise_power") or estimate.noise_power * message.integer("repeats", 1)
             meta = {"block": block, "error_power": estimate.error_power, "noise_power": noise_power}
+            if coupled := estimate.coupled:
+                meta |= {"fixed": coupled.fixed, "left": coupled.left, "right": coupled.right}
             states = question.blocks[-1].states
             self._send("estimate", estimate.table, surprise=float(estimate.surprise), states=states, **meta)
 
