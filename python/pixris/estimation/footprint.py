@@ -17,6 +17,7 @@ from pixris.estimation.bayes.aperture import (
     POINTS_PER_BEAMWIDTH,
 )
 from pixris.estimation.bayes.effort import effort_for
+from pixris.estimation.coupled.learner import MOST_PORTS
 from pixris.estimation.memory.learner import LONGEST_BLOCK
 from pixris.estimation.memory.window import MOST_SOUNDINGS
 from pixris.memory import Need, Size
@@ -80,15 +81,15 @@ def _default_needs(scenario: Scenario, history: Size, soundings: Size) -> list[N
     rows = min(soundings.value, LONGEST_BLOCK)
     rows *= min(history.value, max(4, _HISTORY_ENTRIES // (rows * antennas.value * field)))
     needs = [
-        Need.of(140, *sizes),
+        Need.of(110, *sizes),
         Need.of(16 * rank**2, elements, antennas, users),
         Need.of(12 * MOST_SOUNDINGS, elements),
-        Need(96 * directions * scenario.columns * rank, (elements,)),
-        Need(32 * sides * modes * (directions + field), (elements, antennas, users)),
-        Need(16 * rows * (rank + antennas.value) * field, (elements, soundings, antennas)),
+        Need(88 * directions * scenario.columns * rank, (elements,)),
+        Need(20 * sides * modes * (directions + field), (elements, antennas, users)),
+        Need(rows * (16 * rank + 4 * antennas.value) * field, (elements, soundings, antennas)),
         Need(24 * rows * modes * antennas.value * users.value, (history, soundings, antennas, users)),
     ]
-    if scenario.multiport is not None:
+    if scenario.multiport is not None and scenario.multiport.port_count <= MOST_PORTS:
         # The coupled learner keeps an inverse for each sounding, up to 512 MiB, and a working copy.
         ports = _ports(scenario)
         needs += [Need.of(16 * 6, ports, ports), Need(min(2**14 * ports.value**2, 2**30), (ports,))]
