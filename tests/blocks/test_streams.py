@@ -1,6 +1,7 @@
 """Each stream block alone, under different cuts of its stream."""
 
 import gc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ from pixris.channel import Drop, channel_of
 from pixris.control import StateClient
 from pixris.link.downlink import downlink_burst
 from pixris.link.noise import complex_noise
-from pixris.link.pilots import uplink_symbols
+from pixris.link.pilots import despread, uplink_symbols
 
 CUTS = pytest.mark.parametrize("cut", [1, 7, 4096])
 
@@ -94,6 +95,24 @@ def test_the_channel_applies_the_states_that_the_controller_latched(direction):
         expected = sent @ channels[-1]
     noise = np.reshape(sink.data(), expected.shape) - expected
     assert np.mean(abs(noise) ** 2) == pytest.approx(1, rel=0.15)
+
+
+def test_the_channel_ramps_and_jams_the_soundings_as_its_drop_does():
+    scenario = replace(SMALL, snr_db=70, interference_share=0.5, phase_ramp_deg=20)
+    drop, state, sent = Drop(scenario, 5), [3] * 16, uplink_symbols(SHORT)
+    graph, sink = gr.top_block(), blocks.vector_sink_c(3)
+    with pixris.ControllerProcess() as controller, StateClient(controller.endpoint, timeout_s=20) as client:
+        channel = pixris.simulated_channel(scenario, SHORT, controller.surface_endpoint, "uplink", 5)
+        graph.connect(tagged_source(sent, SHORT.length), channel, sink)
+        with running(graph, 5):
+            for slot in range(7):
+                client.send(state, 0, slot)
+            graph.wait()
+    received = np.reshape(sink.data(), (-1, 3))
+    y = np.array([despread(received[s.pilots : s.stop], 2).mean(axis=0) for s in SHORT.sounding_slots])
+    clean = drop.channel(0).of(state) * drop.ramp(0, np.arange(6))[:, None]
+    hit = drop.bursts(0, 6)
+    assert 0 < hit.sum() < 6 and (abs(y - clean).max(axis=(1, 2)) > 10).tolist() == hit.tolist()
 
 
 @CUTS

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pixris import InputError, Loop, Scenario
+from pixris.channel import channel_of
 from pixris.cli import main
 from pixris.study.engine import run_study
 from pixris.study.plan import Plan
@@ -59,6 +60,25 @@ def test_the_rooms_keys_are_swept_and_the_phased_array_stays_ideal():
     sound, stuck = (score_unit(plan, Unit(0, case)) for case in (0, 1))
     assert stuck["rate.group_opt"] == pytest.approx(stuck["rate.random"])
     assert sound["rate.phased_gain"] == stuck["rate.phased_gain"] and sound != stuck
+
+
+def test_a_coupled_surface_is_scored_on_its_own_channel_and_not_the_nearest_sum():
+    room = Room(Scenario(rows=2, columns=2, multiport_source="reference", still=True), 0, 2, 1, 4)
+    states = room.states[2]
+    scored = np.concatenate([Trial(room, 20).channels([state]) for state in states])
+    np.testing.assert_allclose(scored, 10 * room.drop.channel(2).of(states))
+    assert not np.allclose(scored, 10 * channel_of(room.tables[0], states), rtol=1e-3)
+
+
+def test_a_study_notices_that_its_rays_have_changed(tmp_path):
+    rays = shutil.copy(FIXTURES / "rays_v1.npz", tmp_path)
+    plan = Plan({"room": STILL}, parse_sweeps([f"simulation.rays={rays},none"]), ("random",), drops=1)
+    store = Store.begin(tmp_path, plan)
+    run_study(store)
+    assert store.load(Unit(0, 0)) != store.load(Unit(0, 1))
+    np.savez(rays, **{**np.load(rays), "frequency_hz": 2.41e9})
+    with pytest.raises(InputError, match="or rays"):
+        Store.begin(tmp_path, plan)
 
 
 def test_a_users_own_results_are_replaced_only_by_force(tmp_path, capsys):

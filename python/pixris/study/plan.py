@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from pixris.checks import check_number
 from pixris.errors import InputError
-from pixris.scenario import Scenario, load_scenario, locate_files, read_fields
+from pixris.scenario import Scenario, load_scenario
+from pixris.scenario.reading import locate_files, read_fields
 from pixris.study.schemes import DEFAULT_SCHEMES, SCHEMES
 
 SNR_KEY = "simulation.snr_db"

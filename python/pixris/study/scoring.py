@@ -14,7 +14,8 @@ from pixris.beamforming import sum_rate
 from pixris.channel import channel_of
 from pixris.errors import InputError
 from pixris.files import check_readable
-from pixris.scenario import FILE_KEYS, Scenario, is_built_in
+from pixris.scenario import Scenario
+from pixris.scenario.reading import FILE_KEYS, is_built_in
 from pixris.study.plan import Plan
 from pixris.study.schemes import SCHEMES
 from pixris.study.trial import Room, Trial

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pixris.errors import InputError
-from pixris.scenario import FILE_KEYS
+from pixris.scenario.reading import FILE_KEYS
 from pixris.study.plan import MAX_POINTS
 
 
