@@ -229,6 +229,9 @@ def test_a_mismatch_is_refused(tmp_path, capsys):
     record(tmp_path / "run", range(3))
     recording = open_recording(tmp_path / "run")
     recording.check(replace(SCENARIO, snr_db=3), replace(FRAME, modulation="16qam"))
+    recording.check(replace(SCENARIO, row_pitch_m=SCENARIO.pitch_m))
+    with pytest.raises(InputError, match=r"row_pitch_m is [\d.]+ in the recording but 0.013"):
+        recording.check(replace(SCENARIO, row_pitch_m=0.013))
     with pytest.raises(InputError, match=r"rows is 2 in the recording but 4.*gap is 1 in .* but 2"):
         recording.check(replace(SCENARIO, rows=4, columns=1), replace(FRAME, gap=2))
     assert main(["solve", "setup1", str(tmp_path / "run"), "-o", str(tmp_path / "out.npz")]) != 0

@@ -58,6 +58,7 @@ def describe_scenario(scenario: Scenario) -> dict[str, Any]:
         "rows": int(scenario.rows),
         "columns": int(scenario.columns),
         "pitch_m": float(scenario.pitch_m),
+        **({"row_pitch_m": float(scenario.row_pitch_m)} if scenario.row_pitch_m else {}),
         "state_count": int(scenario.state_count),
     }
 

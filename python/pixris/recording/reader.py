@@ -90,7 +90,10 @@ class Recording:
 
     def check(self, scenario: Scenario, frame: Frame | None = None) -> None:
         """Refuse a scenario, or a frame, that the recording was not made with."""
-        pairs = [("scenario", self.scenario, describe_scenario(scenario))]
+        sides = [self.scenario, describe_scenario(scenario)]
+        if any("row_pitch_m" in side for side in sides):  # A square lattice states only `pitch_m`.
+            sides = [{"row_pitch_m": side.get("pitch_m")} | side for side in sides]
+        pairs = [("scenario", sides[0], sides[1])]
         if frame is not None:
             # The uplink does not depend on the downlink's modulation.
             pairs.append(("frame", asdict(self.frame), asdict(frame) | {"modulation": self.frame.modulation}))
