@@ -60,6 +60,8 @@ def assert_is_the_cell(element, ghz=5.2):
         ("code,re(S11),im(S11),temperature", "{s},{re},{im},21", ["00", "01", "10", "11"]),
         ("voltage,gamma", "{s},{re}{im:+}i", ["0V", "2V", "9V", "10V"]),
         ("Capacitance(F),R (ohm),MagdB,PhaseDeg,T (°C)", "{s},2,{db},{deg},21", [1e-13, 2e-13, 1e-12, 2e-12]),
+        ("state,magS11,phaseS11", "{s},{mag},{deg}", range(4)),
+        ("V,rho,phi", "{s},{mag},{deg}", [0, 1, 2, 5]),
         ("diode,amplitude,angle", "{s},{mag},{deg}", ["off off", "off on", "on off", "on on"]),
         (
             "state,theta_in,phi_in,theta_out,phi_out,magnitude_db,phase_deg",
@@ -197,6 +199,44 @@ def test_rows_of_another_polarisation_are_not_averaged_in(tmp_path):
 def test_a_fault_is_named(tmp_path, header, row, labels, cause):
     with pytest.raises(InputError, match=cause):
         load_element(table(tmp_path / "cell.csv", header, row, labels))
+
+
+def test_a_swept_variable_of_any_name_gives_the_states_and_two_files_may_share_the_parts(tmp_path):
+    axes, sweep = '"$Lpatch [mm]","Freq [GHz]",', {"labels": [2, 2.5, 3, 10], "ghz": GHZ}
+    size = table(tmp_path / "size.csv", axes + '"dB(S(1,1)) []"', "{s},{f},{db}", **sweep)
+    phase = table(tmp_path / "phase.csv", axes + '"ang_deg(S(1,1)) [deg]"', "{s},{f},{deg}", **sweep)
+    command = ["element", "fit", str(phase), str(size), "-o", str(tmp_path / "m.npz")]
+    assert main(command) == 0
+    assert_is_the_cell(load_element(tmp_path / "m.npz", 5.8e9), 5.8)
+    size.write_text(size.read_text().replace("2.5,", "2.6,"))
+    assert main(command) != 0
+
+
+@pytest.mark.parametrize(
+    ("head", "size", "phase"),
+    [
+        (
+            '#Parameters = {{C={c}; h=1.6; Mesh Pass={n}; theta={t}}}\n'
+            '#"Frequency / GHz"\t"S1,1 ({n}) {q}"\n#---',
+            "[Magnitude]",
+            "[Phase]",
+        ),
+        ("   Frequency / GHz      SZmax(1),Zmax(1) (C={c}, theta={t})/{q}\n-----", "abs,dB", "arg,degrees"),
+    ],
+)
+def test_the_curves_of_a_cst_sweep(tmp_path, head, size, phase):
+    lines = []
+    for name, part in ((size, "db"), (phase, "deg")):
+        for run, (state, theta) in enumerate((s, t) for s in (3, 0, 2, 1) for t in (0, 30)):
+            lines.append(head.format(c=[0.5, 1, 2, 10][state], t=theta, n=run, q=name))
+            lines += [f"{f}\t{cells(gamma(f, theta)[state])[part]}" for f in GHZ]
+    path = tmp_path / "sweep.txt"
+    path.write_text("\r\n".join(lines))
+    mirrored = load_element(path, 5.8e9).response(np.pi / 6, 0, np.pi / 6, np.pi)
+    np.testing.assert_allclose(mirrored, gamma(5.8, 30), atol=1e-4)
+    path.write_text("\n".join(lines[:-1]))
+    with pytest.raises(InputError, match="the same points"):
+        load_element(path)
 
 
 def test_version_1_opens():

@@ -18,13 +18,15 @@ Trace = dict[str, Series]
 _DERIVED = {"diff", "difference", "delta", "error", "err", "std"}
 _NOT_STATES = re.compile(r"\b(te|tm|sim|simulated|simulation|meas|measured|measurement)\b")
 _SAME_READING = 0.1
+_AMPLITUDE_SYMBOLS = ("a", "rho", "ρ", "beta", "β")
+_POWER_OR_AMPLITUDE = re.compile("reflectance|reflectivity|efficiency|power", re.IGNORECASE)
 
 
 def from_columns(columns: list[Series], select: Sequence[str] = ()) -> Reflections:
     """`select` holds words that choose among reflections, such as S21, and COLUMN=VALUE to choose rows."""
     remarks: list[str] = []
     remark = remarks.append
-    columns = _settle_angles(columns)
+    columns = _settle_angles(_settle_amplitude(columns))
     by_role = {
         role: [c for c in columns if c.heading.role == role] for role in {c.heading.role for c in columns}
     }
@@ -33,8 +35,10 @@ def from_columns(columns: list[Series], select: Sequence[str] = ()) -> Reflectio
     values = np.array([_reflection(trace, remark) for trace in traces.values()])
 
     def along_rows(role: str) -> Series | None:
-        if len(given := by_role.get(role, [])) > 1:
-            raise InputError(f"{given[0]} and {given[1]} both give the {role}; remove or rename one")
+        given = by_role.get(role, [])
+        for other in given[1:]:
+            if other.heading.unit != given[0].heading.unit or other.text() != given[0].text():
+                raise InputError(f"{given[0]} and {other} both give the {role}; remove or rename one")
         return given[0] if given else None
 
     # Every trace meets every row, so each of these is [traces, rows].
@@ -50,6 +54,9 @@ def from_columns(columns: list[Series], select: Sequence[str] = ()) -> Reflectio
         theta[row] = theta[row] if heading.theta_deg is None else heading.theta_deg
     kept = _rows(columns, select, values.shape[1])
     names = units.state_order(list(dict.fromkeys(heading.label for heading in traces)))
+    unused = by_role.get("", [])
+    if not keys and len(names) == 1 and (keys := _swept(unused, (hertz + 1j * theta)[0], kept)):
+        remark(f"No column names the states, so they are the values of {', '.join(map(str, keys))}.")
     if keys:
         states, labels = units.number_states([_only(key, kept) for key in keys], remark)
     elif len(names) == 1 and not (np.ptp(hertz[0, kept]) or np.ptp(theta[0, kept])):
@@ -62,12 +69,33 @@ def from_columns(columns: list[Series], select: Sequence[str] = ()) -> Reflectio
     hertz, theta, phi, values = (array[:, kept].ravel() for array in (hertz, theta, phi, values))
     labels = [label[:20] or "0" for label in labels]
     _check_repeats(np.stack([states, hertz, theta, phi]), values, labels)
-    if unused := by_role.get(""):
+    if unused := [column for column in unused if column not in keys]:
         remark(f"These columns are not used: {', '.join(map(str, unused[:8]))}.")
     if np.ptp(phi) or theta.min() < 0 < theta.max():
         remark("Readings at one angle from the normal are averaged over their azimuths.")
     remarks = list(dict.fromkeys(remarks))[:20]
     return Reflections(tuple(labels), states, hertz, np.abs(theta).round(6), values, tuple(remarks))
+
+
+def _swept(unused: list[Series], settings: np.ndarray, kept: np.ndarray) -> list[Series]:
+    """The columns, such as a patch's length, for whose values the sweep of `settings` [J] recurs."""
+    steps = len(np.unique(settings[kept]))
+    if not 1 < steps <= len(kept) / 2:
+        return []
+    unused = [column for column in unused if "pol" not in column.name.lower()]
+    return [c for c in unused if 1 < len(set(_only(c, kept).text())) <= len(kept) / steps]
+
+
+def _settle_amplitude(columns: list[Series]) -> list[Series]:
+    """Where nothing else gives a magnitude, a symbol such as ρ does. It is never left out as unknown."""
+    if any(column.heading.role in ("magnitude", "loss", "real", "value") for column in columns):
+        return columns
+    for column in (column for column in columns if not column.heading.role):
+        if column.name.lower() in _AMPLITUDE_SYMBOLS:
+            return [replace(c, heading=Heading("magnitude")) if c is column else c for c in columns]
+        if _POWER_OR_AMPLITUDE.search(column.name):
+            raise InputError(f"{column} may be of amplitude or of power; give it in dB, or as 'magnitude'")
+    return columns
 
 
 def _settle_angles(columns: list[Series]) -> list[Series]:
@@ -111,8 +139,9 @@ def _choose(
             raise InputError(f"--select {word}: no reflection's name holds that word")
     if len(parameters := list(dict.fromkeys(heading.parameter for heading in traces))) > 1:
         chosen = next(filter(is_reflection, parameters), parameters[0])
-        others = ", ".join(name.upper() for name in parameters[:16] if name != chosen)
-        remark(f"{chosen.upper()} is taken as the reflection; `element fit --select` takes one of {others}.")
+        others = ", ".join(name.upper() for name in parameters[:16] if name not in (chosen, ""))
+        choice = f"; `element fit --select` takes one of {others}" if others else ""
+        remark(f"{chosen.upper() or 'The one with no S-parameter'} is taken as the reflection{choice}.")
         traces = {heading: trace for heading, trace in traces.items() if heading.parameter == chosen}
     labels = list(dict.fromkeys(heading.label for heading in traces))
     if has_states and "" in labels:

@@ -24,9 +24,9 @@ ROLES = {
     "theta": "theta thetas incidence incident inc aoi",
     "angle": "angle angles",
     "state": "state states config configuration code codeword setting",
-    "bias": "bias voltage voltages volt volts v mv vb vr vdc vbias vctrl vt vtune u dac current ma "
+    "bias": "bias voltage voltages volt volts vol v mv vb vr vdc vbias vctrl vt vtune u dac current ma "
     "c cap capacitance cv cvar pf ff resistance ohm diode pin switch bit bits",
-    "frequency": "frequency frequencies freq freqs f stimulus",
+    "frequency": "frequency frequencies freq freqs fre f stimulus",
 }
 PARTS = ("phase", "loss", "magnitude", "real", "imag", "value")
 WHOLE = "reflection refl gamma γ response array r"
@@ -38,6 +38,7 @@ _PARAMETER = re.compile(
 )
 _NAMES = "|".join(re.findall("[a-z]{3,}", " ".join([*ROLES.values(), WHOLE])))
 _GLUED_UNIT = re.compile(rf"(?<![a-z])({_NAMES})(db|[kmg]?hz|deg|rad|v)(?![a-z])")
+_GLUED_PARAMETER = re.compile(rf"(?<![a-z])({_NAMES}|re|im|ph|db)(?=s[1-9],?[1-9])")
 _AT_FREQUENCY = re.compile(rf"(?:(?<![a-z])f(?:req[a-z]*)?[\W_]*)?({_NUMBER})[ _]*([kmgt]?hz)(?![a-z])")
 _AT_THETA = re.compile(rf"(?:theta|aoi|incidence)(?:[ _]?(?:scan|inc?))?[ _=']*({_NUMBER})[ _]*(?:deg|°)?")
 
@@ -68,6 +69,7 @@ def read_heading(header: str, unit: str = "") -> Heading:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold().replace("−", "-")
     text = text.replace("θ", " theta ").replace("φ", " phi ").replace("°c", " celsius ")
     text = _GLUED_UNIT.sub(r"\1 \2", re.sub(r"\bd b\b", "db", text))
+    text = _GLUED_PARAMETER.sub(r"\1 ", text)
     text, (frequency, factor) = _take(_AT_FREQUENCY, text)
     text, (theta,) = _take(_AT_THETA, text)
     text, ports = _take(_PARAMETER, text)

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from pixris.element.cell.columns import from_columns
+from pixris.element.cell.cst_curves import read_curves
 from pixris.element.cell.headings import PARTS, Heading, read_heading
 from pixris.element.cell.reflections import MAX_READINGS, Reflections
-from pixris.element.cell.series import Series, state_order
+from pixris.element.cell.series import Series, array_series, state_order
 from pixris.element.fields import MAX_STATES
 from pixris.element.formats.touchstone import SUFFIX, read_touchstone
 from pixris.element.responses.samples import is_text_file
@@ -25,6 +26,8 @@ _AXES = (("theta", "angle"), ("frequency",), ("state", "bias"))  # from an array
 def read_reflections(sources: Sequence[PathLike], select: Sequence[str] = ()) -> Reflections:
     """Read one file with all the states, or one file a state; a folder stands for its files."""
     paths = state_files(sources)
+    if len(paths) == 2 and (columns := _magnitude_and_phase(paths)):
+        return _named_after(paths[0], columns, select)
     parts = [_read_file(path, select) for path in paths]
     if len(parts) == 1:
         return parts[0]
@@ -42,7 +45,8 @@ def state_files(sources: Sequence[PathLike]) -> list[Path]:
     if len(paths) == 1 and paths[0].is_dir():
         files = sorted(path for path in paths[0].iterdir() if path.is_file() and path.name[0] != ".")
         paths = [path for path in files if SUFFIX.fullmatch(path.suffix)]
-        paths = paths or [path for path in files if path.suffix.lower() == ".csv"]
+        for suffix in (".csv", ".txt"):
+            paths = paths or [path for path in files if path.suffix.lower() == suffix]
         if not paths:
             raise InputError(f"{sources[0]}: the folder has no Touchstone or CSV files, one for each state")
     if len(paths) > MAX_STATES:
@@ -68,6 +72,9 @@ def from_arrays(arrays: Mapping[str, np.ndarray], select: Sequence[str] = ()) ->
     """Read arrays [state, frequency, incidence], or vectors of one length. Axes are told by their lengths."""
     headings = {name: read_heading(name) for name, values in arrays.items() if values.size}
     given = {name: arrays[name].squeeze() for name, heading in headings.items() if heading.role}
+    if any(values.size > 1 for name, values in given.items() if headings[name].role in PARTS):
+        # A saved workspace holds constants too, such as a resistance R.
+        given = {name: v for name, v in given.items() if v.size > 1 or headings[name].role != "value"}
     shapes = {name: values.shape for name, values in given.items() if headings[name].role in PARTS}
     shape = max(shapes.values(), key=np.prod, default=())
     if np.prod(shape) * len(shapes) > 2 * MAX_READINGS:
@@ -81,7 +88,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray], select: Sequence[str] = ()) ->
     if free:
         given["state"], headings["state"] = np.indices(shape, sparse=True)[free[0]], Heading("state")
     columns = [
-        _series(name, headings[name], np.broadcast_to(values, shape).ravel())
+        array_series(name, headings[name], np.broadcast_to(values, shape).ravel())
         for name, values in given.items()
     ]
     reflections = from_columns(columns, select)
@@ -113,18 +120,30 @@ def _place_axes(
     return free, remarks
 
 
-def _series(name: str, heading: Heading, values: np.ndarray) -> Series:
-    def numbers() -> np.ndarray:
-        if values.dtype.kind not in "biufc":
-            raise InputError(f"{name!r} must hold numbers, not {values.dtype}")
-        return values
-
-    return Series(name, heading, numbers, lambda: [str(value).strip() for value in values])
-
-
 def _read_file(path: Path, select: Sequence[str]) -> Reflections:
     is_network = SUFFIX.fullmatch(path.suffix)
     content = _network(path) if is_network else _text(path) if is_text_file(path) else load_arrays(path)
+    return _named_after(path, content, select)
+
+
+def _magnitude_and_phase(paths: list[Path]) -> list[Series] | None:
+    """The columns of two files of text, if one has only the magnitudes and the other only the phases."""
+    if not all(is_text_file(path) and not SUFFIX.fullmatch(path.suffix) for path in paths):
+        return None
+    tables = [_text(path) for path in paths]
+    roles = sorted(sorted({c.heading.role for c in table} & set(PARTS)) for table in tables)
+    if roles not in ([["magnitude"], ["phase"]], [["loss"], ["phase"]], [["imag"], ["real"]]):
+        return None
+    first, second = ([c.text() for c in table if c.heading.role not in PARTS] for table in tables)
+    if first != second or len(tables[0][0].text()) != len(tables[1][0].text()):
+        raise InputError(f"{paths[0]} and {paths[1]} hold two parts of a reflection, but their rows differ")
+    return tables[0] + [column for column in tables[1] if column.heading.role in PARTS]
+
+
+def _named_after(
+    path: Path, content: list[Series] | Mapping[str, np.ndarray], select: Sequence[str]
+) -> Reflections:
+    """The reflections in `content`, or an error that names `path`."""
     try:
         return from_columns(content, select) if isinstance(content, list) else from_arrays(content, select)
     except InputError as error:
@@ -138,10 +157,12 @@ def _network(path: Path) -> list[Series]:
         raise InputError(f"{path}: has {count} ports; `pixris element import` takes a multiport's manifest")
     names = {f"s{row + 1}{column + 1}": network.s[:, row, column] for row, column in np.ndindex(count, count)}
     names["frequency_hz"] = network.frequencies_hz
-    return [_series(name, read_heading(name), values) for name, values in names.items()]
+    return [array_series(name, read_heading(name), values) for name, values in names.items()]
 
 
 def _text(path: Path) -> list[Series]:
+    if curves := read_curves(path):
+        return curves
     try:
         table = read_csv(path, {}, knows=lambda header: bool(read_heading(header).role))
     except InputError as error:

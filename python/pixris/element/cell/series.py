@@ -32,6 +32,15 @@ class Series:
         return values.astype(float)
 
 
+def array_series(name: str, heading: Heading, values: np.ndarray) -> Series:
+    def numbers() -> np.ndarray:
+        if values.dtype.kind not in "biufc":
+            raise InputError(f"{name!r} must hold numbers, not {values.dtype}")
+        return values
+
+    return Series(name, heading, numbers, lambda: [str(value).strip() for value in values])
+
+
 def hertz(series: Series, remark: Remark) -> np.ndarray:
     values, unit = series.real(), series.heading.unit
     if unit not in HERTZ:
