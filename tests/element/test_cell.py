@@ -216,7 +216,7 @@ def test_a_swept_variable_of_any_name_gives_the_states_and_two_files_may_share_t
     ("head", "size", "phase"),
     [
         (
-            '#Parameters = {{C={c}; h=1.6; Mesh Pass={n}; theta={t}}}\n'
+            "#Parameters = {{C={c}; h=1.6; Mesh Pass={n}; theta={t}}}\n"
             '#"Frequency / GHz"\t"S1,1 ({n}) {q}"\n#---',
             "[Magnitude]",
             "[Phase]",

@@ -107,6 +107,36 @@ def test_each_list_gives_the_origins_the_order_and_the_drive(tmp_path, capsys, s
     assert "Port 1         'left:1' at (-0.025, 0.004, 0) m, in 'field_1.ffd'" in capsys.readouterr().out
 
 
+def test_a_renormalised_network_is_told_by_the_powers_that_hfss_states(tmp_path):
+    """One port of 400 Ω, matched, whose S is exported at 50 Ω. The XML names it among two."""
+    theta, phi = np.radians(THETA)[:, None], np.radians(PHI)
+    field = np.sqrt(3 * ETA / np.pi) * np.cos(theta)[..., None] * np.stack([np.sin(phi), np.cos(phi)], -1)
+    write_far_field(tmp_path / "f.ffd", FarField(THETA, PHI, field, HERTZ))
+    for name, s in (("own", 350 / 450), ("other", 0)):
+        write_touchstone(tmp_path / f"{name}.s1p", HERTZ, np.array([[s]]), 50)
+    (tmp_path / "list.xml").write_text(
+        "<Metadata><ElementPatterns><Source name='1:1'><Filename>f.ffd  </Filename>"
+        "<ReferenceLocation>0,0,0  </ReferenceLocation><PowerInfo><Power Freq='3GHz'>"
+        "<IncidentPower>1</IncidentPower><AcceptedPower>1</AcceptedPower></Power></PowerInfo></Source>"
+        "</ElementPatterns><TouchstoneInfo><Filename>own.s1p  </Filename></TouchstoneInfo></Metadata>"
+    )
+    ports, loads = 'far_fields = "list.xml"\n', f"switches = [{SWITCH}]"
+    found, told = (
+        import_element(manifest(tmp_path, ports + more, loads)) for more in ("", "impedance_ohm = 400")
+    )
+    assert found.notes["import"]["efficiency"] == pytest.approx(1, abs=0.02)
+    np.testing.assert_allclose(found.response(0.3, 0, 0.2, 1), told.response(0.3, 0, 0.2, 1), atol=0.02)
+    with pytest.raises(InputError, match="If S was renormalised"):
+        import_element(manifest(tmp_path, ports + "impedance_ohm = 50", loads))
+
+
+def test_a_draft_finds_the_lattice_though_origins_differ_in_their_last_digit(tmp_path):
+    origins = grid_positions(2, 3, 0.05) + np.random.default_rng(0).uniform(-2e-6, 2e-6, (6, 3))
+    listing = export(tmp_path, origins, [f"A[{n // 3 + 1},{n % 3 + 1}]p" for n in range(6)])
+    assert main(["element", "import", str(listing), "-o", str(tmp_path / "m.toml")]) == 0
+    assert "rows = 2\ncolumns = 3" in (tmp_path / "m.toml").read_text()
+
+
 def test_a_list_beside_the_files_is_found_and_without_it_they_are_refused(tmp_path):
     listing = export(tmp_path, PAIR, ["left", "right"])
     assert_is_the_pair(import_element(manifest(tmp_path, FILES + '["field_0.ffd", "field_1.ffd"]')))

@@ -41,7 +41,8 @@ def check_balance(
             f"the far fields radiate more than the ports receive: up to {most:.3g} W comes out for 1 W in. "
             "If each has its own phase origin, as in HFSS, give HFSS's .txt, .xml or .json as "
             "ports.far_fields, or give ports.origins_m. Otherwise check the files' order, "
-            f"ports.other_ports and ports.{manifest.source}"
+            f"ports.other_ports and ports.{manifest.source}. If S was renormalised, as HFSS does to 50 Ω, "
+            "give the ports' own impedance as ports.impedance_ohm"
         )
         if (
             most > _IMPOSSIBLE

@@ -68,11 +68,14 @@ def _lattice(index: PortIndex, origins: np.ndarray) -> tuple[int, int, tuple[flo
     """Rows, columns and their pitches in metres, where HFSS names the ports by cell, as in A[2,3]."""
     cells = [found[0] if (found := _CELL.search(source.name)) else "" for source in index.sources]
     centres = np.array([origins[np.equal(cells, cell)].mean(axis=0) for cell in set(cells)])
-    ys, xs = (np.unique(centres[:, axis].round(6)) for axis in (1, 0))
-    if len(centres) == 1 or len(xs) * len(ys) != len(centres):
+    # HFSS prints each origin to a micrometre, and those of one row can differ in that digit.
+    steps = np.diff(np.sort(centres[:, 1::-1], axis=0), axis=0)
+    gaps = (steps > 0.05 * steps.max(initial=0)).sum(axis=0)
+    rows, columns = map(int, gaps + 1)
+    if len(centres) == 1 or rows * columns != len(centres):
         return 1, 1, (0.0, 0.0)
-    down, across = (np.ptp(centres[:, a]) / max(len(v) - 1, 1) * (len(v) > 1) for a, v in ((1, ys), (0, xs)))
-    return len(ys), len(xs), (down or across, across or down)
+    down, across = steps.sum(axis=0) / np.maximum(gaps, 1) * (gaps > 0)
+    return rows, columns, (down or across, across or down)
 
 
 def _polarization_deg(pattern: FarField) -> int:

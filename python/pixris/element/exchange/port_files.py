@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from pixris.element.exchange.findings import Findings
 from pixris.element.exchange.manifest import Manifest
+from pixris.element.exchange.renormalised import solver_impedances
 from pixris.element.formats.farfield import same_frequency
 from pixris.element.formats.hfss_index import PortIndex, Source, find_index, is_index, read_index
 from pixris.element.formats.touchstone import read_touchstone
@@ -68,7 +70,11 @@ def open_ports(manifest: Manifest, findings: Findings) -> Ports:
     if origins is None and listed.any() and (np.ptp(listed, axis=0).any() or manifest.origin_m is None):
         findings.assume(f"Each far field has its own phase origin, as {index.path.name} gives it.")
         origins = listed
-    stated = [_stated_power(source, manifest.frequency_hz) for source in sources]
+    stated = [_stated_power(source.incident_w, manifest.frequency_hz) for source in sources]
+    accepted = [_stated_power(source.accepted_w, manifest.frequency_hz) for source in sources]
+    if None not in (*stated, *accepted) and manifest.other_ports == "matched":
+        shares = np.array(accepted) / np.array(stated)
+        port_ohm = solver_impedances(s, REFERENCE_OHM, port_ohm, shares, manifest, findings)
     if manifest.level is None and None in stated:
         findings.assume(f"Each port is taken to be driven by {_HFSS_INCIDENT_W:g} W, as is usual in HFSS.")
         stated = [watts or _HFSS_INCIDENT_W for watts in stated]
@@ -142,8 +148,8 @@ def _given_origins(manifest: Manifest, count: int) -> np.ndarray | None:
     return manifest.origins_m
 
 
-def _stated_power(source: Source, frequency_hz: float) -> float | None:
-    return next((w for hertz, w in source.incident_w.items() if same_frequency(hertz, frequency_hz)), None)
+def _stated_power(watts: Mapping[float, float], frequency_hz: float) -> float | None:
+    return next((w for hertz, w in watts.items() if same_frequency(hertz, frequency_hz)), None)
 
 
 def _levels(manifest: Manifest, stated_w: list[float | None]) -> np.ndarray:

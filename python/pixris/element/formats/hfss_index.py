@@ -29,12 +29,13 @@ _MAX_NEIGHBOURS = 64
 
 @dataclass(frozen=True)
 class Source:
-    """One port. `incident_w` is the power that drove it, by frequency in hertz, where that is stated."""
+    """One port. The powers that drove it and that it accepted are by frequency in hertz, where stated."""
 
     name: str
     path: Path
     origin_m: tuple[float, ...]
     incident_w: Mapping[float, float]
+    accepted_w: Mapping[float, float]
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,11 @@ def read_index(path: PathLike) -> PortIndex:
         if path.suffix.lower() == ".json":
             document = json.loads(text)
             entries, touchstone = _json_entries(document), str(document.get("touchstone_file") or "")
+        elif path.suffix.lower() == ".xml":
+            root = _xml_root(text)
+            entries, touchstone = _xml_entries(root), root.findtext("TouchstoneInfo/Filename", "").strip()
         else:
-            entries = _xml_entries(text) if path.suffix.lower() == ".xml" else _text_entries(text)
+            entries = _text_entries(text)
         sources: list[Source] = []
         for entry in entries:
             if len(sources) == MAX_PORTS:
@@ -100,7 +104,7 @@ def read_index(path: PathLike) -> PortIndex:
     return PortIndex(path, sources, touchstone)
 
 
-_Entry = tuple[str, str, list[Any], Mapping[str, Any]]
+_Entry = tuple[str, str, list[Any], Mapping[str, Any], Mapping[str, Any]]
 
 
 def _text_entries(text: str) -> Iterator[_Entry]:
@@ -116,41 +120,60 @@ def _text_entries(text: str) -> Iterator[_Entry]:
             continue
         if len(cells) < 5:
             raise InputError(f"line {number} needs a source's name, a file's name, and X, Y and Z")
-        yield " ".join(cells[:-4]), cells[-4], [cell.replace(",", ".") for cell in cells[-3:]], {}
+        yield " ".join(cells[:-4]), cells[-4], [cell.replace(",", ".") for cell in cells[-3:]], {}, {}
 
 
-def _xml_entries(text: str) -> Iterator[_Entry]:
+def _xml_root(text: str) -> ElementTree.Element:
     if re.search("<!(DOCTYPE|ENTITY)", text):
         raise InputError("declares a document type or entities, which HFSS's files do not")
     # The text is decoded already, whatever encoding its declaration names.
-    root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
+    return ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
+
+
+def _xml_entries(root: ElementTree.Element) -> Iterator[_Entry]:
     for source in root.iterfind("ElementPatterns/Source"):
-        powers = {
-            power.attrib["Freq"]: power.findtext("IncidentPower")
-            for power in source.iterfind("PowerInfo/Power")
-        }
+        incident, accepted = (
+            {power.attrib["Freq"]: power.findtext(tag) for power in source.iterfind("PowerInfo/Power")}
+            for tag in ("IncidentPower", "AcceptedPower")
+        )
         location = source.findtext("ReferenceLocation", "").split(",")
-        yield source.attrib["name"], source.findtext("Filename", ""), location, powers
+        yield source.attrib["name"], source.findtext("Filename", ""), location, incident, accepted
 
 
 def _json_entries(document: dict[str, Any]) -> Iterator[_Entry]:
+    if "element_pattern" not in document:
+        raise InputError("lists no element patterns; older PyAEDT keeps them in a .txt beside it")
     for name, entry in document["element_pattern"].items():
-        yield name, entry["file_name"], entry["location"], entry.get("incident_power") or {}
+        incident, accepted = (entry.get(key) or {} for key in ("incident_power", "accepted_power"))
+        yield name, entry["file_name"], entry["location"], incident, accepted
 
 
-def _source(folder: Path, name: str, file: str, location: list[Any], powers: Mapping[str, Any]) -> Source:
+def _source(
+    folder: Path,
+    name: str,
+    file: str,
+    location: list[Any],
+    incident: Mapping[str, Any],
+    accepted: Mapping[str, Any],
+) -> Source:
     origin, file = tuple(map(float, location)), file.strip()
     if len(origin) != 3 or not math.hypot(*origin) < 100:
         raise InputError(f"the location of {name[:40]!r} must be x, y and z in metres")
-    incident_w = {}
-    for key, watts in powers.items():
-        if not (found := _FREQUENCY.fullmatch(key.strip().lower())) or not 1e-12 <= float(watts) <= 1e6:
-            raise InputError(
-                f"{name[:40]!r} has the incident power {watts!r:.30} at the frequency {key[:30]!r}"
-            )
-        incident_w[float(found[1]) * 1e3 ** " kmgt".index(found[2] or " ")] = float(watts)
     file += "" if file.lower().endswith(".ffd") else ".ffd"
-    return Source(name.strip(), _locate(folder, file), origin, incident_w)
+    incident_w = _by_frequency(incident, 1e-12, f"{name[:40]!r} has the incident power")
+    accepted_w = _by_frequency(accepted, -1e6, f"{name[:40]!r} has the accepted power")
+    return Source(name.strip(), _locate(folder, file), origin, incident_w, accepted_w)
+
+
+def _by_frequency(powers: Mapping[str, Any], least_w: float, subject: str) -> dict[float, float]:
+    stated = {}
+    for key, watts in powers.items():
+        if watts is None:
+            continue
+        if not (found := _FREQUENCY.fullmatch(key.strip().lower())) or not least_w <= float(watts) <= 1e6:
+            raise InputError(f"{subject} {watts!r:.30} at the frequency {key[:30]!r}")
+        stated[float(found[1]) * 1e3 ** " kmgt".index(found[2] or " ")] = float(watts)
+    return stated
 
 
 def _locate(folder: Path, name: str) -> Path:
