@@ -25,6 +25,7 @@ from gnuradio.pixris._closed_loop import ClosedLoop
 from pixris.control import StateClient
 from pixris.link.downlink import downlink_burst
 from pixris.link.pilots import uplink_symbols
+from pixris.packets import Sender
 from pixris.recording import open_recording, to_capture
 
 STILL = replace(SMALL, antennas=(2, 1), still=True, equal_users=True)
@@ -75,6 +76,7 @@ def test_a_shifted_or_untagged_stream_is_reported(shift, fault, caplog):
     streams = {
         pixris.pilot_despreader(SMALL, SHORT): uplink_symbols(SHORT) @ (10 * np.exp(6j * rng.random((2, 3)))),
         pixris.user_receiver(SHORT): 10 * downlink_burst(SHORT).symbols.T,
+        pixris.user_receiver(replace(SHORT, downlink=2048), data=True): 10 * Sender(2).burst(2048).T,
     }
     for block, sent in streams.items():
         heard = np.roll(np.tile(sent, (2, 1)), shift or 0, axis=0)
@@ -82,7 +84,7 @@ def test_a_shifted_or_untagged_stream_is_reported(shift, fault, caplog):
         untagged = blocks.vector_source_c(heard.ravel(), False, sent.shape[1])
         graph.connect(untagged if shift is None else tagged_source(heard, len(sent)), block)
     graph.run()
-    assert [list(block.faults) for block in streams] == [[fault] if fault else []] * 2
+    assert [list(block.faults) for block in streams] == [[fault] if fault else []] * 3
     assert not shift or f"come {abs(shift)} {'after' if shift > 0 else 'before'}" in caplog.text
 
 

@@ -1,5 +1,7 @@
 """User receiver: decodes the downlink and measures its quality."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pmt
 
@@ -9,11 +11,13 @@ from pixris.link import Frame
 from pixris.link.alignment import burst_shift, shift_text
 from pixris.link.downlink import downlink_burst, receive
 from pixris.packets.burst import MAX_LENGTH, MIN_LENGTH, layout_for
+from pixris.packets.coding import known_symbols
 
 from ._block import rows, symbols
 from ._data import ReceivingPorts
 from ._framed import FramedBlock, tag_number
 
+_CHECKED = 4096
 LENGTH_TAG = pmt.intern("pixris_length")
 """On the first symbol of a data burst whose length is not the frame's. The value is that length."""
 
@@ -69,14 +73,20 @@ class user_receiver(FramedBlock):
             self._decode(block)
         return len(given)
 
-    def _check_alignment(self, frame: Frame) -> None:
-        sent = downlink_burst(frame).symbols[self._users]
-        if shift := max(map(burst_shift, self._received.T, sent), key=abs):
+    def _check_alignment(self, known: Iterable[np.ndarray]) -> None:
+        if shift := max(map(burst_shift, np.nan_to_num(self._received[:_CHECKED].T), known), key=abs):
             self._fault("misaligned", shift_text(shift))
+
+    def _pilots(self, user: int) -> np.ndarray:
+        pilots, places = np.zeros(self._length, np.complex64), layout_for(self._length).pilots
+        pilots[places] = known_symbols(user, self._length)[places]
+        return pilots[:_CHECKED]
 
     def _decode(self, block: int) -> None:
         if self._data is not None:
             self._data.receive(block, self._received.T)
+            if block % 16 == 1:  # a shift lasts
+                self._check_alignment(map(self._pilots, self._users))
             return
         assert self._frame is not None
         if not np.isfinite(self._received).all():
@@ -84,7 +94,7 @@ class user_receiver(FramedBlock):
             return
         reception = receive(self._received.T, self._frame, self._users)
         if reception.sinr.max() < 0.1:
-            self._check_alignment(self._frame)
+            self._check_alignment(downlink_burst(self._frame).symbols[self._users, :_CHECKED])
         self._send("bits", reception.bits, block=block, users=self._users)
         self._send(
             "report",

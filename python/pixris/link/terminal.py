@@ -1,29 +1,20 @@
 """A user's receiver: finds the frame from the beacon, follows it, and takes out the downlink's symbols."""
 
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from pixris.checks import check_number
-from pixris.link.acquisition import MARGIN, Fix, locate, search
+from pixris.link.acquisition import MARGIN, Fix
 from pixris.link.announcement import BLOCK_NUMBERS, LONGEST, Announcement, read_announcement
-from pixris.link.bursts import BEACON_SEED, check_radio_frame, known_sequence
-from pixris.link.findings import Finding, decibels, overload_db
+from pixris.link.beacon import MAX_MISSES, BeaconFollower
+from pixris.link.findings import decibels, overload_db
 from pixris.link.frame import Frame
 from pixris.link.layout import announced_frame
-from pixris.link.pulse import matched, rotation
-from pixris.link.samples import SampleWindow
-from pixris.link.tracking import MAX_CLOCK_ERROR, Clock, Offset
+from pixris.link.tracking import Clock
 
-MAX_MISSES = 3
-MAX_OFFSET_HZ = 36e3
-_SEARCH_SYMBOLS = 2048
-_WANDER_HZ = 0.5  # of the carrier, in a block
 _DC_STEP = 0.2
 _ANNOUNCEMENT_DB = -6.0  # the SNR that its longest code needs
-_TURN_S = 0.37  # in step with no block's length
-_MEMORY_S = 3.0  # of what a search came across
 
 
 class Timing(NamedTuple):
@@ -50,51 +41,24 @@ class Downlink(NamedTuple):
     symbols: np.ndarray
 
 
-class Terminal:
+class Terminal(BeaconFollower):
     """Searches until a beacon is found, then looks only where the next is due.
 
     Without a `frame` it goes by the announcements, as `user`, at `symbol_rate`. It runs on through
     MAX_MISSES − 1 missed beacons. `events` counts "missed_beacon", "missed_announcement", "lost_frame" and
-    "missing_samples". `snr` is the beacon's, and `frequency` in cycles a symbol.
+    "missing_samples".
     """
 
     def __init__(
         self, frame: Frame | None, samples_per_symbol: int, symbol_rate: float = 60e3, user: int = 0
     ) -> None:
         check_number("user", user, 0, 255, whole=True)
-        self._frame = frame or announced_frame(1, 1, symbol_rate)
-        check_radio_frame(self._frame, samples_per_symbol)
-        self._step, self._user = samples_per_symbol, user
-        self._beacon = known_sequence(BEACON_SEED, self._frame.beacon)
-        self._chunk = _SEARCH_SYMBOLS * samples_per_symbol
-        self._window = SampleWindow(1, self._capacity())
-        self._clock: Clock | None = None
-        self._carrier = Offset(0)
+        super().__init__(frame or announced_frame(1, 1, symbol_rate), samples_per_symbol)
+        self._user = user
         self._layout: Frame | None = None
-        self._searched = self._misses = 0
-        self._dc: complex | None = None
-        self._noted: dict[str, tuple[int, Finding]] = {}
+        self._misses = self._unread = 0
         self.announcement: Announcement | None = None
         self.advance: int | None = None
-        self.block: int | None = None
-        self.snr = 0.0
-        self.events: Counter[str] = Counter()
-
-    @property
-    def is_locked(self) -> bool:
-        return self._clock is not None
-
-    @property
-    def frequency(self) -> float:
-        return self._carrier.value
-
-    @property
-    def findings(self) -> list[Finding]:
-        span = (
-            max(_MEMORY_S * self._frame.symbol_rate, (self._frame.users + 1) * self._frame.length)
-            * self._step
-        )
-        return [finding for at, finding in list(self._noted.values()) if 0 <= self._window.stop - at < span]
 
     @property
     def samples_wanted(self) -> int:
@@ -118,6 +82,7 @@ class Terminal:
             self._window.write(first_sample + at, samples[None, at : at + self._chunk])
             while self.samples_wanted <= 0:
                 if self._clock is None:
+                    self._layout = None
                     self._search()
                 else:
                     found += (
@@ -126,63 +91,6 @@ class Terminal:
                         else self._close(self._clock, self._layout)
                     )
         return found
-
-    @property
-    def _overlap(self) -> int:
-        return (self._frame.beacon + 2 * MARGIN) * self._step
-
-    @property
-    def _slack(self) -> int:
-        """Symbols by which the next beacon may be early or late."""
-        return 2 + int(MAX_CLOCK_ERROR * self._frame.length * MAX_MISSES)
-
-    def _capacity(self) -> int:
-        return (2 * self._frame.length + LONGEST) * self._step + 3 * self._chunk
-
-    def _sample(self, clock: Clock, symbol: int) -> int:
-        return clock.origin + symbol * self._step
-
-    def _note(self, kind: str, text: str | None) -> None:
-        if text is None:
-            self._noted.pop(kind, None)
-        else:
-            self._noted[kind] = self._window.stop, Finding(kind, text)
-
-    def _search(self) -> None:
-        self._searched = max(self._searched, self._window.start)
-        samples = self._window.read(self._searched, self._searched + self._chunk + self._overlap)[0]
-        samples = np.nan_to_num(samples - np.nan_to_num(samples).mean())
-        reach = MAX_OFFSET_HZ / self._frame.symbol_rate
-        # Looking for a mirrored beacon doubles the work, so it is done only a third of the time.
-        kinds = 1 + (self._searched // round(_TURN_S * self._frame.symbol_rate * self._step) % 3 == 2)
-        heard = search(samples, np.stack([self._beacon, self._beacon.conj()])[:kinds], self._step, reach)
-        if heard and heard[0]:
-            text = "this receiver, or the base station's transmitter, swaps I and Q; restart that radio"
-            self._note("mirrored", f"the beacon comes with a mirrored spectrum: {text}")
-        elif heard:
-            origin = self._searched + round(heard[1].position) - self._frame.beacon_start * self._step
-            self._clock, self._layout, self._misses, self.block = Clock(origin, self._step), None, 0, None
-            self._carrier = Offset(_WANDER_HZ / self._frame.symbol_rate)
-            self._carrier.value = heard[1].frequency
-            self._note("mirrored", None)
-        self._searched += self._chunk
-
-    def _symbols(self, clock: Clock, start: int, count: int) -> np.ndarray:
-        """`count` symbols from `start` in this block, following the base station's clock through them."""
-        lead = MARGIN + self._slack
-        samples = self._window.read(
-            self._sample(clock, start - lead), self._sample(clock, start + count + lead)
-        )
-        samples = (samples[0] - np.complex64(self._dc or 0)) * rotation(
-            -self.frequency / self._step, 0, samples.size
-        )
-        late = np.clip(
-            clock.delay + start * self._step * clock.stretch, *np.array([-1, 1]) * self._slack * self._step
-        )
-        return matched(samples, self._step, lead * self._step + late, count, self._stretch(clock))
-
-    def _stretch(self, clock: Clock) -> float:
-        return float(np.clip(clock.stretch, -MAX_CLOCK_ERROR, MAX_CLOCK_ERROR))
 
     def _open(self, clock: Clock) -> list[Timing]:
         """Take the block's beacon and announcement. They say when and what to send in the next block."""
@@ -211,38 +119,12 @@ class Terminal:
             clock.advance(frame.length * self._step)
         period = self._frame.length * self._step
         may_send = not frame.announcement or (words is not None and self._user < words.run.users)
-        if not may_send or clock.spread(period) > 1:
+        # One beacon does not give the clocks' rates, which matter over a block of many symbols.
+        if not may_send or (is_first and clock.spread(period) > 1):
             return []
         stretch = self._stretch(clock)
         start = clock.origin + period, clock.delay + period * stretch
         return [Timing(self.block + 1, *start, self.frequency, stretch, words, self.advance)]
-
-    def _give_up(self, clock: Clock) -> None:
-        self._clock, self.block = None, None
-        self._searched = self._sample(clock, self._frame.announcement_start)
-
-    def _hear_beacon(self, clock: Clock) -> Fix | None:
-        frame, reach = self._frame, MARGIN + self._slack
-        samples = self._window.read(
-            self._sample(clock, frame.beacon_start - reach),
-            self._sample(clock, frame.announcement_start + reach),
-        )
-        excess_db = overload_db(samples)
-        text = f"the beacon clips; lower the receive gain by {excess_db:.0f} dB or more"
-        self._note("clipping", text if excess_db else None)
-        if self._dc is None or self.block is None:
-            self._dc = complex(np.nan_to_num(samples).mean())
-        fix = locate(
-            samples - np.complex64(self._dc), self._beacon, self._step, self.frequency, 1 / frame.beacon, 1e-3
-        )
-        if fix is None:
-            self.events["missed_beacon"] += 1
-        else:
-            # The fix is that of the beacon's middle.
-            middle = (frame.beacon_start + frame.beacon / 2) * self._step
-            clock.update(fix.position - reach * self._step - middle * clock.stretch, fix.position_variance)
-            self.snr = fix.snr
-        return fix
 
     def _hear_announcement(self, clock: Clock, fix: Fix | None) -> Announcement | None:
         frame = self._frame
@@ -252,13 +134,17 @@ class Terminal:
             self.events["missed_announcement"] += 1
             if fix:
                 self._carrier.update(fix.frequency, fix.frequency_variance)
-                self._note("announcement", _unreadable(decibels(fix.snr)))
+                self._unread += 1
+                if self._unread > 1:  # once may be interference
+                    self._note("announcement", _unreadable(decibels(fix.snr)))
             return None
+        self._unread = 0
         if fix:
             self._follow_carrier(fix, symbols, words.symbols())
-        if self.announcement is None or (words.session, words.run) != (
-            self.announcement.session,
-            self._frame,
+        if (
+            self.announcement is None
+            or words.session != self.announcement.session
+            or words.run != self._frame
         ):
             self.advance = None
         self.announcement, self.block, self._frame = words, words.block, words.run
@@ -272,22 +158,13 @@ class Terminal:
             self._note("twins", text if words.is_twin else None)
         return words
 
-    def _follow_carrier(self, fix: Fix, symbols: np.ndarray, words: np.ndarray) -> None:
-        """Once read, the announcement lengthens the beacon: a frequency's variance falls as length cubed."""
-        known = np.concatenate([self._beacon, words[: 2 * len(self._beacon)]])
-        tone = symbols[: len(known)] * known.conj() * rotation(self.frequency - fix.frequency, 0, len(known))
-        half = len(known) // 2
-        turn = np.angle(tone[half:].sum() * tone[:half].sum().conj()) / (np.pi * len(known))
-        if np.isfinite(turn):
-            shrink = 4 / 3 * (len(self._beacon) / len(known)) ** 3
-            self._carrier.update(fix.frequency + float(turn), shrink * fix.frequency_variance)
-
     def _close(self, clock: Clock, layout: Frame) -> list[Downlink]:
         # A long burst of data averages to the DC offset better than a short silence does.
         start, stop = layout.turnaround_start + 2 * MARGIN, layout.downlink_start - 2 * MARGIN
         if layout.announcement:
             start, stop = layout.downlink_start, layout.length
-        level = complex(self._window.read(self._sample(clock, start), self._sample(clock, stop)).mean())
+        level = complex(self._read(clock, start, stop).mean())
+        self._downlink_overload_db = overload_db(self._read(clock, layout.length - 64, layout.length))
         if np.isfinite(level):
             self._dc = level if self._dc is None else self._dc + _DC_STEP * (level - self._dc)
         symbols = self._symbols(clock, layout.downlink_start, layout.downlink)
