@@ -109,15 +109,17 @@ def test_no_sounding_that_met_interference_is_kept():
 def calibrated(level, antennas=3, lag=0, dead=None):
     frame, rng = announced_frame(2, antennas, 60e3, 6000), np.random.default_rng(0)
     calibrator, bursts = Calibrator(frame, antennas, 4), BaseBursts(antennas, 4, 0.2, level)
-    coupling = np.exp(1j * np.add.outer(range(antennas), range(antennas))) * (1 - np.eye(antennas))
+    coupling = np.exp(1j * np.add.outer(range(antennas), range(antennas))) * (
+        1 - np.eye(antennas) * (antennas > 1)
+    )
     coupling[:, dead or []] = 0
     for block in range(4):
         first, samples = bursts.opening(block, frame)
         air = 0.004 * complex_noise(rng, (antennas, 8000))
         add_burst(air, block * 24000 - lag, Transmission(first, 2 * coupling @ samples))
         calibrator.plan(block, frame)
-        calibrator.feed(block * 24000, air.view(np.float32).clip(-1, 1).view(np.complex64).T)
-    return faults(calibrator)
+        results = calibrator.feed(block * 24000, air.view(np.float32).clip(-1, 1).view(np.complex64).T)
+    return faults(calibrator) if antennas > 1 else results[-1][1]
 
 
 @pytest.mark.parametrize(("level", "kind", "sign"), [(0.006, "weak", 1), (4, "clipping", -1)])
@@ -129,6 +131,11 @@ def test_the_decibels_that_the_calibrator_asks_for_mend_it(level, kind, sign):
 def test_a_dead_chain_and_too_long_a_delay_are_not_blamed_on_gains():
     assert "transmit channel 1" in calibrated(0.1, dead=[1])["dead_chain"]
     assert "3.0 ms" in calibrated(0.1, lag=720)["delay"] and not calibrated(0.1, lag=480)
+
+
+def test_a_lone_antenna_gives_its_delay_only_if_it_hears_itself():
+    assert calibrated(0.1, 1, lag=300).loop_delay == pytest.approx(300, abs=0.2)
+    assert calibrated(0.1, 1, lag=300, dead=[0]).loop_delay is None
 
 
 @settings(max_examples=15)

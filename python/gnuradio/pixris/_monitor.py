@@ -9,7 +9,8 @@ from pixris.link.findings import Finding
 from pixris.station.status import Remark, Status
 
 from ._block import Block
-from ._radio import BurstOutput, TimedInput
+from ._burst_output import BurstOutput
+from ._radio import TimedInput
 
 _POLL_S, _REPEAT_S = 0.2, 10.0
 RECENT_BLOCKS = 10

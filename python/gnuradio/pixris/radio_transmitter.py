@@ -11,9 +11,9 @@ from pixris.link.calibration import check_ratios, load_calibration
 from pixris.scenario import Scenario
 
 from ._block import check_users, rows, symbols
+from ._burst_output import BurstOutput
 from ._framed import BLOCK_TAG, tag_number
 from ._layout import LAYOUT_TAG, read_layout
-from ._radio import BurstOutput
 from .pdu import Message
 
 

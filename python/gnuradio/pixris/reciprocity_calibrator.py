@@ -73,7 +73,7 @@ class reciprocity_calibrator(TimedInput):
             gain_db=20 * np.log10(abs(result.ratios)),
             phase_deg=np.angle(result.ratios, True),
             skew=result.skew,
-            loop_delay_s=max(result.loop_delay, 0) / self._sample_rate,
+            loop_delay_s=None if result.loop_delay is None else max(result.loop_delay, 0) / self._sample_rate,
             steps=self._calibrator.steps,
         )
 

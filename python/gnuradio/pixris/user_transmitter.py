@@ -10,7 +10,8 @@ from pixris.link.bursts import check_radio_frame, transmission, user_part
 from pixris.link.tracking import MAX_CLOCK_ERROR
 from pixris.packets import FEEDBACK_BYTES, encode_short
 
-from ._radio import BurstOutput, symbol_rate_of
+from ._burst_output import BurstOutput
+from ._radio import symbol_rate_of
 from .pdu import Message
 
 

@@ -69,7 +69,7 @@ class Calibrator:
     def findings(self) -> list[Finding]:
         found = [self._fault] if self._fault and self._failures > _PATIENCE else []
         if (result := self._result) and result.skew is not None:
-            delay_s = result.loop_delay / self._step / self._frame.symbol_rate
+            delay_s = (result.loop_delay or 0) / self._step / self._frame.symbol_rate
             if delay_s > 2.1 * MAX_DELAY_S:
                 text = f"this radio delays by {1e3 * delay_s:.1f} ms from transmitter to receiver, over the "
                 found.append(
@@ -108,7 +108,7 @@ class Calibrator:
         return self._window.read(origin + start * self._step, origin + stop * self._step)
 
     def _hear(self, frame: Frame) -> Calibration | None:
-        if self._result is None or self._failures:
+        if self._result is None or self._result.loop_delay is None or self._failures:
             self._find_beacon(frame)
         starts = frame.calibration_start + self._share * np.arange(self._antennas)
         span = len(self._sequence) + LEAD
@@ -140,7 +140,7 @@ class Calibrator:
         self._form = _MEMORY * self._form + self._form_of(seen, delays)
         weights = delay_weights(seen.snr)
         skew = transmit_skew(self._step * delays, weights, self.receive_skew)
-        loop_delay = self._lag + self._step * float(delays[weights > 0].max(initial=0))
+        loop_delay = self._lag + self._step * float(delays[weights > 0].max()) if weights.any() else None
         self._result = solve_ratios(self._form)._replace(skew=skew, loop_delay=loop_delay)
         return self._result
 

@@ -16,13 +16,14 @@ class Calibration(NamedTuple):
     """`ratios` c [M], of mean power 1, and the share of the coupling's power that they leave unexplained.
 
     `skew` [M] is how late each transmit channel is against their mean, and `loop_delay` the longest time
-    from a transmit timestamp to the receive timestamp. Both are in samples.
+    from a transmit timestamp to the receive timestamp. Both are in samples. A lone antenna that does not
+    hear itself gives no delay.
     """
 
     ratios: np.ndarray
     error: float
     skew: np.ndarray | None = None
-    loop_delay: float = 0.0
+    loop_delay: float | None = None
 
 
 def mismatch_form(coupling: np.ndarray) -> np.ndarray:
