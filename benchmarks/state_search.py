@@ -1,7 +1,8 @@
-"""Rate and speed of the state search against the paper's 200 Adam steps, on true tables and one thread.
+"""Rate and speed of the state search against the paper's relaxation, on true tables and one thread.
 
     python benchmarks/state_search.py [--drops 10] [--captures FOLDER] [--scaling]
 
+The relaxation is timed at the fewest Adam steps that reach the rate of our 200.
 FOLDER holds <column>/<drop>/truth.npz files with a `table` [T, N, L, M, K] at unit noise power.
 """
 
@@ -17,6 +18,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from pixris.beamforming import group_opt, optimize_states, random_states, sum_rate, warm_up
+from pixris.beamforming.relaxation import STEPS, relax_batch
 from pixris.channel import Drop, channel_of
 from pixris.scenario import load_scenario
 
@@ -38,17 +40,28 @@ def recorded_columns(folder: Path) -> Iterator[Column]:
             yield column.name, tables
 
 
-def timed(table: np.ndarray, method: str) -> tuple[float, float]:
-    """The rate reached and the CPU seconds of the whole public call, checks and packing included."""
+def fewest_steps(tables: list[np.ndarray], truths: list[np.ndarray]) -> int:
+    """The fewest Adam steps on `tables` whose mean rate on the `truths` is within 1% of that of STEPS."""
+
+    def rate(steps: int) -> float:
+        states = relax_batch(np.array(tables), steps=steps)
+        return np.mean([sum_rate(channel_of(*pair)) for pair in zip(truths, states, strict=True)])
+
+    goal = 0.99 * rate(STEPS)
+    return next(steps for steps in (1, 2, 5, 10, 20, 30, 50, 100, STEPS) if rate(steps) >= goal)
+
+
+def timed(table: np.ndarray, steps: int = 0) -> tuple[float, float]:
+    """The rate reached and the CPU seconds of the whole search, or else of so many Adam `steps`."""
     began = time.process_time()
-    states = optimize_states(table, method=method)
+    states = relax_batch(table[None], steps=steps)[0] if steps else optimize_states(table)
     seconds = time.process_time() - began
     return float(sum_rate(channel_of(table, states))), seconds
 
 
 def compare(columns: Iterator[Column]) -> None:
     print("Mean RZF sum rate in bit/s/Hz; median CPU time of one call.")
-    print("| tables | count | Random | Group-Opt | paper | search | paper ms | search ms | times faster |")
+    print("| tables | steps | Random | Group-Opt | paper | search | paper ms | search ms | times faster |")
     print("|---" * 9 + "|")
     rng = np.random.default_rng(0)
     for name, tables in columns:
@@ -57,13 +70,14 @@ def compare(columns: Iterator[Column]) -> None:
         warm_up("search", users)
         random = [sum_rate(channel_of(t, random_states(rng, elements, state_count, 20))) for t in tables]
         group = [sum_rate(channel_of(t, group_opt(t))) for t in tables]
+        steps = fewest_steps(tables, tables)
         # Alternating the two exposes both to the same load, and neither finds its code in the cache.
-        results = np.array([[timed(table, "paper"), timed(table, "search")] for table in tables])
+        results = np.array([[timed(table, steps), timed(table)] for table in tables])
         paper, search = results[..., 0].mean(0)
         paper_ms, search_ms = 1e3 * np.median(results[..., 1], 0)
         print(
-            f"| {name} | {len(tables)} | {np.mean(random):.2f} | {np.mean(group):.2f} | {paper:.2f} "
-            f"| {search:.2f} | {paper_ms:.0f} | {search_ms:.2f} | {paper_ms / search_ms:.0f} |"
+            f"| {name} | {steps} | {np.mean(random):.2f} | {np.mean(group):.2f} | {paper:.2f} "
+            f"| {search:.2f} | {paper_ms:.1f} | {search_ms:.2f} | {paper_ms / search_ms:.0f} |"
         )
 
 
@@ -74,7 +88,7 @@ def scaling() -> None:
     warm_up("search", 4)
     for elements in (64, 128, 256, 512, 1024):
         table = np.random.default_rng(0).standard_normal((elements, 16, 8, 8)).view(complex) / elements
-        seconds = np.median([timed(table, "search")[1] for _ in range(15)])
+        seconds = np.median([timed(table)[1] for _ in range(15)])
         tracemalloc.start()
         optimize_states(table)
         peak = tracemalloc.get_traced_memory()[1]

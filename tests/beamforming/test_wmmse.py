@@ -17,6 +17,7 @@ from pixris.beamforming import (
     sinr,
     sum_rate,
     user_rates,
+    wmmse,
 )
 from pixris.channel import channel_of
 from pixris.errors import InputError
@@ -139,3 +140,28 @@ def test_bad_choices_name_their_cause(arguments, message):
     for function in (sum_rate, optimize_states, group_opt):
         with pytest.raises(InputError, match=message):
             function(np.ones((3, 2, 2, 2)), **arguments)
+
+
+def test_the_dual_start_gives_each_user_its_uplink_sinr():
+    channel, powers = gaussian(5, 4, 3) + gaussian(6, 4, 1), np.array([0.3, 1.0, 1.7])
+    gram, receivers = channel.conj().T @ channel, gaussian(7, 3, 3) + 3 * np.eye(3)
+    heard = abs(gram @ receivers) ** 2 * powers[:, None] / np.linalg.norm(channel @ receivers, axis=0) ** 2
+    beams = (channel @ wmmse._as_beams(gram, receivers, powers)).conj()
+    np.testing.assert_allclose(sinr(channel, beams), heard.diagonal() / (heard.sum(0) - heard.diagonal() + 1))
+    assert np.linalg.norm(beams) ** 2 == pytest.approx(3)
+
+
+def test_the_wmmse_steps_climb_from_a_poor_start_to_the_optimum(monkeypatch):
+    channel, aim = gaussian(0, 3, 3), {"precoder": "wmmse", "weights": [1, 1.5, 0.8]}
+    best = sum_rate(channel, 3, **aim)
+    monkeypatch.setattr(wmmse, "_UPLINK_STEPS", 0)
+    rates = [sum_rate(channel, 3, **aim)]
+    for steps in (0, 200):
+        monkeypatch.setattr(wmmse, "_STEPS", steps)
+        rates.append(sum_rate(channel, 3, **aim))
+    assert rates[1] < rates[0] < rates[2] == pytest.approx(best, rel=1e-3)
+
+
+def test_of_two_users_on_one_ray_the_weights_choose_who_is_served():
+    rates = user_rates(np.ones((2, 1)) * [10, 8], precoder="wmmse", weights=[1, 1.15])
+    np.testing.assert_allclose(rates, [0, np.log2(1 + 2 * 128)], atol=0.02)
