@@ -8,7 +8,7 @@ import pmt
 from pixris.beamforming import best_sounding, optimize_states, user_rates, warm_up
 from pixris.beamforming.checks import checked_weights
 from pixris.beamforming.fairness import Policy
-from pixris.channel import channel_of
+from pixris.channel import Channel, CoupledChannel, TableChannel
 from pixris.checks import check_number
 from pixris.link import Frame
 from pixris.scenario import Scenario
@@ -44,6 +44,7 @@ class beamformer(Block):
         super().__init__("beamformer", sends=["state", "prediction", "rates"])
         self._scenario, self._slot, self._noise_power = scenario, frame.chosen_label, noise_power
         self._shape = (scenario.element_count, scenario.state_count, scenario.antenna_count, scenario.users)
+        self._multiport = scenario.multiport
         self.set_method(method)
         self._listen("estimate", self._on_estimate, backlog=8)
         self._queue_weights: np.ndarray | None = None
@@ -72,18 +73,18 @@ class beamformer(Block):
             channel = soundings.y[(soundings.states == state).all(1).argmax()]
             error_power = np.full(self._scenario.users, soundings.noise_power or noise_power)
         else:
-            table, error_power = message.array(*self._shape), np.zeros(self._scenario.users)
+            estimated, error_power = self._read_channel(message), np.zeros(self._scenario.users)
             if "error_power" in message.meta:
                 error_power = abs(message.array(self._scenario.users, key="error_power")).astype(float)
             state = optimize_states(
-                table,
+                estimated,
                 noise_power,
                 method=self._method,
                 precoder=precoder,
                 weights=weights,
                 error_power=error_power,
             )
-            channel = channel_of(table, state)
+            channel = estimated.of(state)
         if not sounded or weights is not None:
             # The prediction goes first, so that it reaches the precoder before the confirmation can.
             self._send("prediction", channel, block=block, error_power=error_power, user_weights=weights)
@@ -92,14 +93,29 @@ class beamformer(Block):
             self._policy.serve(channel, noise_power)
         is_watched = not pmt.is_null(self.message_subscribers(pmt.intern("rates")))
         if is_watched and not sounded and "states" in message.meta:
-            self._send_rates(message, state, noise_power, weights)
+            self._send_rates(message, estimated, state, noise_power, weights)
+
+    def _read_channel(self, message: Message) -> Channel:
+        """The coupled channel if the message has one, and otherwise its table."""
+        table, multiport = message.array(*self._shape), self._multiport
+        if multiport is None or "left" not in message.meta:
+            return TableChannel(table)
+        (antennas, users), ports = self._shape[2:], multiport.port_count
+        shapes = {"fixed": (antennas, users), "left": (antennas, ports), "right": (users, ports)}
+        fixed, left, right = (message.array(*shape, key=key) for key, shape in shapes.items())
+        return CoupledChannel(multiport, fixed, left, right)
 
     def _send_rates(
-        self, message: Message, chosen: np.ndarray, noise_power: float, weights: np.ndarray | None
+        self,
+        message: Message,
+        estimated: Channel,
+        chosen: np.ndarray,
+        noise_power: float,
+        weights: np.ndarray | None,
     ) -> None:
         count = np.size(message.meta["states"]) // len(chosen)
         sounded = message.states(self._scenario.state_count, count, len(chosen), key="states")
-        channels = channel_of(message.data, np.vstack([chosen, sounded]))
+        channels = estimated.of(np.vstack([chosen, sounded]))
         rates = user_rates(channels, noise_power, precoder=self._policy.precoder, weights=weights)
         best = 1 + np.argmax(rates[1:].sum(axis=1))
         self._send("rates", rates[[0, best]], block=message.block)

@@ -24,10 +24,11 @@ def with_leftover(estimate: Estimate, sweep: Soundings) -> Estimate:
     """The estimate with c added to its table, if the sweep clearly bears c out; otherwise unchanged.
 
     Interference and a drifting phase leave residuals that no c explains, so they are left to the learner.
+    So is a coupled surface.
     """
     count, (elements, states, *links) = len(sweep.y), estimate.table.shape
     smaller = min(count, elements * states)
-    if smaller > _MOST_AXES or smaller * elements * states > _MOST_ENTRIES:
+    if estimate.coupled or smaller > _MOST_AXES or smaller * elements * states > _MOST_ENTRIES:
         return estimate
     residuals = (sweep.y.astype(complex) - channel_of(estimate.table, sweep.states)).reshape(count, -1)
     constant = residuals.mean(axis=0)

@@ -4,20 +4,20 @@ import numpy as np
 
 from pixris.beamforming import best_sounding, group_opt, random_states, user_rates
 from pixris.beamforming.fairness import Policy
-from pixris.channel import channel_of
+from pixris.channel import Channel
 
 BASELINES = ("random", "best_sounding", "group_opt")
 RANDOM_DRAWS = 32
 
 
 def baseline_rates(
-    table: np.ndarray,
+    channel: Channel,
     y: np.ndarray,
     states: np.ndarray,
     rng: np.random.Generator,
     policies: dict[str, Policy],
 ) -> dict[str, np.ndarray]:
-    """The users' rates [K] in bit/s/Hz on the true `table` [N, L, M, K], at a noise power of 1.
+    """The users' rates [K] in bit/s/Hz on the true `channel`, at a noise power of 1.
 
     Each of BASELINES has a policy of its own, which this call advances by a block. Best Sounding chooses from
     the noisy soundings `y` [B, M, K] of `states` [B, N]. Random is a mean over several draws, which has the
@@ -25,9 +25,9 @@ def baseline_rates(
     """
     sounding, group = policies["best_sounding"], policies["group_opt"]
     chosen = {
-        "random": random_states(rng, table.shape[0], table.shape[1], RANDOM_DRAWS),
+        "random": random_states(rng, states.shape[1], channel.table.shape[1], RANDOM_DRAWS),
         "best_sounding": best_sounding(y, states, precoder=sounding.precoder, weights=sounding.weights),
-        "group_opt": group_opt(table, precoder=group.precoder, weights=group.weights),
+        "group_opt": group_opt(channel, precoder=group.precoder, weights=group.weights),
     }
-    rates = {name: policies[name].serve(channel_of(table, state)) for name, state in chosen.items()}
-    return {**rates, "random_rzf": user_rates(channel_of(table, chosen["random"])).mean(0)}
+    rates = {name: policies[name].serve(channel.of(state)) for name, state in chosen.items()}
+    return {**rates, "random_rzf": user_rates(channel.of(chosen["random"])).mean(0)}

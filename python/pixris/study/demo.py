@@ -7,7 +7,7 @@ import numpy as np
 
 from pixris.beamforming import precode, sinr, user_rates
 from pixris.beamforming.fairness import Policy
-from pixris.channel import Drop, channel_of
+from pixris.channel import Drop
 from pixris.link import Frame
 from pixris.link.noise import complex_noise
 from pixris.link.pilots import sounding_states
@@ -224,9 +224,11 @@ def _baselines(run: DemoRun, blocks: list[int]) -> dict[str, np.ndarray]:
     policies = {name: run.new_policy() for name in BASELINES}
     frame, rows = demo_frame(scenario) if run.radio else run.frame, []
     for block in blocks:
-        table, rng = drop.table(block), np.random.default_rng([run.seed, block, 4])
-        states = sounding_states(run.seed, block, frame.soundings, *table.shape[:2])
+        channel, rng = drop.channel(block), np.random.default_rng([run.seed, block, 4])
+        states = sounding_states(
+            run.seed, block, frame.soundings, scenario.element_count, scenario.state_count
+        )
         noise = complex_noise(rng, (len(states), scenario.antenna_count, scenario.users))
-        y = channel_of(table, states) + noise / np.sqrt(frame.pilot_repeats)
-        rows.append(baseline_rates(table, y, states, rng, policies))
+        y = channel.of(states) + noise / np.sqrt(frame.pilot_repeats)
+        rows.append(baseline_rates(channel, y, states, rng, policies))
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
