@@ -46,9 +46,8 @@ def search(scenario: Scenario) -> None:
     for name, given in (("nearest table", channel.table), ("coupled channel", channel)):
         start = time.process_time()
         best = optimize_states(given)
-        print(
-            f"Search on the {name}: {time.process_time() - start:.3f} s, {sum_rate(channel.of(best)):.2f} bit/s/Hz"
-        )
+        took, rate = time.process_time() - start, sum_rate(channel.of(best))
+        print(f"Search on the {name}: {took:.3f} s, {rate:.2f} bit/s/Hz")
 
 
 def estimator(scenario: Scenario, drops: int, folder: Path) -> None:

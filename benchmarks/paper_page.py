@@ -18,6 +18,15 @@ from pixris.study.tables import nmse_table, rate_table
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
+def brief(table: str) -> str:
+    """A Markdown table with every second SNR, and without the intervals, which the pictures show."""
+    lines = []
+    for line in re.sub(r" ± [\d.]+", "", table).splitlines():
+        cells = line.split("|")
+        lines.append("|".join([*cells[:2], *cells[2:-1:2], ""]) if line.startswith("|") else line)
+    return "\n".join(lines)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
@@ -25,13 +34,15 @@ def main():
     tables = claim_tables(results)
     if not tables:
         parser.error("that study does not sweep the paper's setups over SNR")
-    claims, gains = (table.markdown() for table in tables)
+    claims = tables[0].markdown()
     for picture in pictures(results):
         if not picture.name.startswith("parts"):
             with atomic_write(DOCS / "images" / f"paper-{picture.name}.png") as file:
                 file.write(picture.png)
-    numbers = [make(results, c).markdown() for make in (rate_table, nmse_table) for c in results.curves()]
-    sections = {"claims": [f"The run has {describe(results)}", claims], "numbers": [gains, *numbers]}
+    numbers = [
+        brief(make(results, c).markdown()) for make in (rate_table, nmse_table) for c in results.curves()
+    ]
+    sections = {"claims": [f"The run has {describe(results)}", claims], "numbers": numbers}
     page = (DOCS / "paper.md").read_text(encoding="utf-8")
     for name, parts in sections.items():
         before, _, after = re.split(f"<!-- /?{name} -->", page)

@@ -103,14 +103,17 @@ class CoupledWalker:
         self._entered = self.states[:, self._group]
 
     def _leave(self) -> None:
+        from scipy.linalg.blas import zgemm
+
         group = np.array(self._group)
         changes = self._loads[group, self.states[:, group]] - self._loads[group, self._entered]
         for whole, change in zip(self._whole, changes.reshape(len(changes), -1), strict=True):
             ports = group[0] * self._size + np.flatnonzero(change)
             if len(ports):
-                whole -= (
-                    whole[:, ports] @ _response(whole[ports][:, ports], change[change != 0]) @ whole[ports]
-                )
+                rows = whole[ports]
+                columns = whole[:, ports] @ _response(rows[:, ports], change[change != 0])
+                # In place: a temporary of W's size would cost more than the product.
+                zgemm(-1, rows.T, columns.T, 1, whole.T, overwrite_c=True)
 
 
 def _response(admittance: np.ndarray, changes: np.ndarray) -> np.ndarray:

@@ -77,8 +77,7 @@ class CoupledLearner:
 
     @property
     def soundings_wanted(self) -> int:
-        # The test needs states that are new.
-        return max(self._default.soundings_wanted, 1 if self._is_too_large else 2)
+        return self._default.soundings_wanted
 
     def directions(self) -> LearnedDirections | None:
         return self._default.directions()
