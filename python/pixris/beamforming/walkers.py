@@ -56,6 +56,9 @@ class CoupledWalker:
     neighbouring elements and of H, and the whole of W follows in one product when the group is left.
     """
 
+    _near: np.ndarray  # The group's part of W, for each chain.
+    _entered: np.ndarray  # The group's states, as the whole of W still has them.
+
     def __init__(self, channel: CoupledChannel, states: np.ndarray) -> None:
         multiport, self.states = channel.multiport, states.copy()
         self._loads = multiport.loads[channel.states_taken]  # [N, L, Q]

@@ -52,7 +52,7 @@ def solve_cell(grid: PixelGrid, layout: Layout) -> Cell:
     # Each wire's dipole is shared among the nodes with the weights of polynomial interpolation.
     wires, half = grid.wires(), grid.fill * grid.pitch_m / 2
     at_wires, at_nodes = (
-        np.polynomial.chebyshev.chebvander2d(*points[:, :2].T / half, (_NODES - 1,) * 2)
+        np.polynomial.chebyshev.chebvander2d(points[:, 0] / half, points[:, 1] / half, (_NODES - 1,) * 2)
         for points in (wires.mean(axis=1), _nodes(grid))
     )
     lengths = (wires[:, 1] - wires[:, 0])[:, :2].T
