@@ -1,12 +1,16 @@
 """How much memory is left, and refusing work that cannot fit in it."""
 
+import ctypes
 import math
+import platform
 import resource
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from pixris.errors import InputError
+
+_M_ARENA_MAX = -8
 
 
 class Size(NamedTuple):
@@ -50,6 +54,15 @@ def check_memory(needs: Iterable[Need]) -> int:
         if allowance.is_shared:
             count = min(count, int(allowance.bytes // max(total, 1)))
     return count
+
+
+def spare_address_space() -> None:
+    """Under `ulimit -v`, stop glibc from reserving 64 MiB for each new thread of a flowgraph."""
+    if (
+        resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+        and platform.libc_ver()[0] == "glibc"
+    ):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def allowances(root: Path = Path("/")) -> Iterator[Allowance]:

@@ -23,7 +23,7 @@ from pixris.estimation.memory.window import MOST_SOUNDINGS
 from pixris.memory import Need, Size
 from pixris.scenario import Scenario
 
-PROGRAM = Need(350 * 2**20)
+PROGRAM = Need(280 * 2**20)
 """SciPy, numba and its compiled code."""
 TORCH = Need(500 * 2**20)
 _OFFICE_RAYS = 301

@@ -1,12 +1,13 @@
 """The memory that a study's unit and the demo take."""
 
 from pixris.estimation.footprint import PROGRAM, TORCH, Sizes, drop_needs, loop_needs
-from pixris.memory import Need, Size, check_memory
+from pixris.memory import Need, Size, check_memory, spare_address_space
 from pixris.scenario import Scenario
 from pixris.study.plan import Plan
 from pixris.study.schemes import SCHEMES
 
-_GNU_RADIO = Need(300 * 2**20)
+_GNU_RADIO = Need(170 * 2**20)
+"""Its libraries and buffers, and a stack for each block's thread."""
 
 
 def unit_needs(plan: Plan, scenario: Scenario) -> list[Need]:
@@ -33,6 +34,7 @@ def unit_needs(plan: Plan, scenario: Scenario) -> list[Need]:
 
 def check_demo_memory(scenario: Scenario, estimator: str, beamformer: str, blocks: int) -> None:
     """The demo has a drop for each direction, a loop, tables in messages, and each block's results."""
+    spare_address_space()
     sizes, kept = Sizes.of(scenario), Size("--blocks", blocks, 60)
     needs = [PROGRAM, _GNU_RADIO, *[TORCH] * (beamformer == "paper"), *2 * drop_needs(scenario)]
     needs += loop_needs(scenario, estimator, Size("", 20, 20), Size("", 16, 16))
