@@ -98,8 +98,17 @@ class _Watch:
             self.last_progress = message.block
             self._on_block(len(run.reports))
             is_stalled = message.block - self._last_arrival > _STALL_BLOCKS
-            if (run.copies and (run.copies.is_complete or is_stalled)) or len(run.reports) >= run.blocks > 0:
+            is_sent = run.copies and len(run.reports) > 1 and (run.copies.is_complete or is_stalled)
+            if is_sent or len(run.reports) >= run.blocks > 0:
                 self.is_over.set()
+
+    def wait(self) -> None:
+        """Until the run is over, or has stood still for longer than anything in it waits."""
+        seen = -1
+        while seen < self.last_progress:
+            seen = self.last_progress
+            if self.is_over.wait(5 * _PATIENCE_S):
+                return
 
     def finish(self, states: Mapping[str, int], faults: dict[str, int]) -> None:
         self._run.links, self._run.faults = self._sender.users, faults
@@ -162,7 +171,7 @@ def _run_loop(
     assert loop.precoder.sender is not None
     watch = _Watch(run, loop, loop.precoder, loop.precoder.sender, on_block)
     watch.listen(loop.receivers, "data")
-    _run_until(loop, loop.wait if run.copies is None else watch.is_over.wait)
+    _run_until(loop, loop.wait if run.copies is None else watch.wait)
     watch.finish(loop.publisher.counts, loop.faults())
 
 
@@ -200,7 +209,7 @@ def _run_radios(run: DemoRun, endpoints: list[str], on_block: Callable[[int], No
     graph.msg_connect(link, "queue", Tap(on_queue), "in")
     graph.msg_connect(link, "state", Tap(lambda message: states.update({message.block: message.data})), "in")
     graph.msg_connect(link, "status", Tap(lambda message: setattr(run, "status", message.meta["text"])), "in")
-    _run_until(graph, watch.is_over.wait)
+    _run_until(graph, watch.wait)
     assert link.base.publisher is not None
     watch.finish(link.base.publisher.counts, dict(link.faults))
     run.data_share = scheduler.counts["downlink"] / max(scheduler.counts["symbols"], 1)

@@ -146,7 +146,7 @@ def summarise(run: DemoRun) -> dict[str, Any]:
         "states_sent": run.states_sent,
         "states_acknowledged": run.states_acknowledged,
         "radio": run.radio and {"profile": run.radio, "status": run.status, "data_share": run.data_share},
-        "goodput": _goodput(run, blocks),
+        "goodput": _goodput(run, sorted(run.reports)),
         "sent": run.copies and _sent(run.copies),
         "sum_rate": {name: float(np.mean(values)) for name, values in rates.items()},
         "user_rates": {name: values.mean(0).tolist() for name, values in by_user.items()},

@@ -39,12 +39,12 @@ def _goodput_lines(summary: dict[str, Any]) -> list[str]:
     optimised, fixed = np.array(goodput["optimised"]) / 1e3, np.array(goodput["fixed"]) / 1e3
     lines = [
         f"Goodput in kbit/s: bytes delivered over all {goodput['air_time_s']:.1f} s of air time",
-        "  user  surface optimised  surface fixed     SINR  usual mode   segments sent again",
+        "  user  surface optimised  surface fixed  mean SINR  usual mode   segments sent again",
     ]
     for user, sinr_db in enumerate(summary["users"]["sinr_measured_db"]):
         mode, retries, segments = (goodput[key][user] for key in ("mode", "retries", "segments"))
         lines.append(
-            f"  {user:>4}  {optimised[user]:17.1f}  {fixed[user]:13.1f}  {sinr_db:4.1f} dB  "
+            f"  {user:>4}  {optimised[user]:17.1f}  {fixed[user]:13.1f}  {sinr_db:6.1f} dB  "
             f"{mode or 'none':<11}  {retries} of {segments}"
         )
     lines.append(f"   all  {optimised.sum():17.1f}  {fixed.sum():13.1f}")
