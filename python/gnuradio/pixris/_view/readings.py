@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 STATUSES = ("latched", "late", "refused", "lost")
-MOST_SYMBOLS = 300
+FEWEST_SYMBOLS, MOST_SYMBOLS = 300, 2000
 RECENT_ACKS = 200
 QUIET_AFTER_S = 3.0
 RECENT_BLOCKS = 20
@@ -40,7 +40,8 @@ class Readings:
         self.deliveries: list[deque[Delivery]] = [deque(maxlen=RECENT_BLOCKS + 1) for _ in range(users)]
 
     def add_reception(self, block: int, user: int, symbols: np.ndarray, sinr_db: float) -> None:
-        self.receptions[user] = sinr_db, symbols[:MOST_SYMBOLS].copy()
+        count = np.clip(len(symbols) // 6, FEWEST_SYMBOLS, MOST_SYMBOLS)
+        self.receptions[user] = sinr_db, symbols[:count].copy()
         self._sinr_db[user].append((block, sinr_db))
 
     def add_ack(self, status: str, round_trip_s: float | None) -> None:
