@@ -202,7 +202,7 @@ def test_a_fault_is_named(tmp_path, header, row, labels, cause):
 
 
 def test_a_swept_variable_of_any_name_gives_the_states_and_two_files_may_share_the_parts(tmp_path):
-    axes, sweep = '"$Lpatch [mm]","Freq [GHz]",', {"labels": [2, 2.5, 3, 10], "ghz": GHZ}
+    axes, sweep = '"$r [mm]","Freq [GHz]",', {"labels": [2, 2.5, 3, 10], "ghz": GHZ}
     size = table(tmp_path / "size.csv", axes + '"dB(S(1,1)) []"', "{s},{f},{db}", **sweep)
     phase = table(tmp_path / "phase.csv", axes + '"ang_deg(S(1,1)) [deg]"', "{s},{f},{deg}", **sweep)
     command = ["element", "fit", str(phase), str(size), "-o", str(tmp_path / "m.npz")]

@@ -10,7 +10,7 @@ from pathlib import Path
 from pixris.doctor.finding import Finding
 
 # USB vendor and product of the B200 family, under Ettus's name and NI's, as in UHD's udev rules.
-_B2XX = {("2500", "0020"), ("2500", "0021"), ("2500", "0022"), ("3923", "7813"), ("3923", "7814")}
+_B2XX = {*(("2500", f"002{model}") for model in range(4)), ("3923", "7813"), ("3923", "7814")}
 _RULE_FOLDERS = ("etc/udev/rules.d", "run/udev/rules.d", "usr/lib/udev/rules.d", "lib/udev/rules.d")
 _B210_RULE = re.compile(r'^[^#\n]*idVendor\}=="2500"(?!.*idProduct\}=="(?!0020))', re.MULTILINE)
 _FIRMWARE = "usrp_b200_fw.hex"

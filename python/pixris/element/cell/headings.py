@@ -39,6 +39,7 @@ _PARAMETER = re.compile(
 _NAMES = "|".join(re.findall("[a-z]{3,}", " ".join([*ROLES.values(), WHOLE])))
 _GLUED_UNIT = re.compile(rf"(?<![a-z])({_NAMES})(db|[kmg]?hz|deg|rad|v)(?![a-z])")
 _GLUED_PARAMETER = re.compile(rf"(?<![a-z])({_NAMES}|re|im|ph|db)(?=s[1-9],?[1-9])")
+_LENGTH = re.compile(r"[\[(](?:[cmuμn]m|mil)[\])]")
 _AT_FREQUENCY = re.compile(rf"(?:(?<![a-z])f(?:req[a-z]*)?[\W_]*)?({_NUMBER})[ _]*([kmgt]?hz)(?![a-z])")
 _AT_THETA = re.compile(rf"(?:theta|aoi|incidence)(?:[ _]?(?:scan|inc?))?[ _=']*({_NUMBER})[ _]*(?:deg|°)?")
 
@@ -76,6 +77,8 @@ def read_heading(header: str, unit: str = "") -> Heading:
     ports = [port.strip() for port in ports if port]
     # HFSS appends the swept variables, as in  - C='0.1pF'.
     text, _, variation = text.partition(" - ") if "='" in text else (text, "", "")
+    if _LENGTH.search(text):  # A dimension, such as r [mm], whatever else its letter may stand for.
+        return Heading("")
     words = re.findall(rf"{_NUMBER}|[^\W\d_]+|[°|∠%]", text)
     unit = next((UNITS[word] for word in reversed(words) if word in UNITS), UNITS.get(unit, ""))
     role = next((role for role, names in ROLES.items() if set(words) & set(names.split())), "")
