@@ -6,23 +6,23 @@ the rough ones have a direct path and unknown antenna phases, and give no noise 
 """
 
 import argparse
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from pixris import Loop
 from pixris.beamforming import BEAMFORMERS, optimize_states, sum_rate
 from pixris.capture import load_capture
 from pixris.channel import Drop, channel_of
-from pixris.estimation import DEFAULT_ESTIMATOR, ESTIMATORS, Soundings, centred_nmse, make_estimator, nmse
+from pixris.estimation import DEFAULT_ESTIMATOR, ESTIMATORS, Soundings, centred_nmse, nmse
 from pixris.files.arrays import load_arrays
 from pixris.scenario import Scenario, load_scenario
 
 Case = tuple[Scenario, list[Soundings], np.ndarray]
 HISTORY, SOLVED, SOUNDINGS = 20, 5, 16
-COLUMNS = ("NMSE", "centred", "rate", "stated/true error", "learn s", "block ms")
+COLUMNS = ("NMSE", "centred", "rate", "stated/true error")
 
 
 def stored_drops(kind: Path) -> Iterator[Case]:
@@ -45,14 +45,13 @@ def simulated_drops(scenario: Scenario, count: int) -> Iterator[Case]:
 
 
 def score(case: Case, estimator_name: str, beamformer: str) -> np.ndarray:
-    """One drop's COLUMNS. Times are CPU times, and the true noise power is one."""
+    """One drop's COLUMNS. The true noise power is one."""
     scenario, blocks, truths = case
-    estimator = make_estimator(estimator_name, scenario)
-    start = time.process_time()
-    model = estimator.learn(blocks[: -len(truths)])
-    learned = time.process_time()
-    estimates = [model.estimate(block) for block in blocks[-len(truths) :]]
-    block_ms = 1e3 * (time.process_time() - learned) / len(truths)
+    loop, estimates = Loop(scenario, estimator_name), []
+    for left, block in enumerate(blocks, -len(blocks)):
+        loop.tell(block.states, block.y, block.noise_power)
+        if left >= -len(truths):
+            estimates.append(loop.estimate())
     unseen = np.random.default_rng(0).integers(0, scenario.state_count, (100, scenario.element_count))
     rows: list[list[float]] = []
     for estimate, truth in zip(estimates, truths, strict=True):
@@ -69,7 +68,7 @@ def score(case: Case, estimator_name: str, beamformer: str) -> np.ndarray:
             ]
         )
     *means, stated_error, true_error = np.mean(rows, axis=0)
-    return np.array([*means, stated_error / true_error, learned - start, block_ms])
+    return np.array([*means, stated_error / true_error])
 
 
 def main() -> None:

@@ -1,11 +1,10 @@
-"""Time the default estimator against the paper's method with 200 Adam steps, and as the surface grows.
+"""Time the default estimator against the paper's method with 200 Adam steps, and in a Loop.
 
-Times are medians of CPU time. Memory is the peak of NumPy's arrays while learning from 20 blocks.
+Times are CPU times. "Alone" is the default without its memory; its mean includes learning every 20 blocks.
 """
 
 import argparse
 import time
-import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -13,8 +12,10 @@ import numpy as np
 import torch
 from estimation_accuracy import HISTORY, simulated_drops
 
+from pixris import Loop
 from pixris.beamforming import optimize_states
-from pixris.estimation import DEFAULT_ESTIMATOR, LongTermModel, Soundings, centred_nmse, make_estimator
+from pixris.channel import Drop
+from pixris.estimation import DEFAULT_ESTIMATOR, LongTermModel, Soundings, make_estimator
 from pixris.scenario import Scenario, load_scenario
 
 
@@ -51,27 +52,38 @@ def compare(name: str) -> None:
     )
 
 
-def grow(scenario: Scenario) -> None:
-    _, blocks, truths = next(simulated_drops(scenario, 1))
-    tracemalloc.start()
-    start = time.process_time()
-    model = make_estimator(DEFAULT_ESTIMATOR, scenario).learn(blocks[:HISTORY])
-    learn, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    estimate = seconds(lambda: model.estimate(blocks[-1]), 11)
-    error = np.mean(
-        [centred_nmse(model.estimate(b).table, t) for b, t in zip(blocks[HISTORY:], truths, strict=True)]
-    )
-    print(f"{scenario.element_count:5d} {learn:8.2f} {1e3 * estimate:12.2f} {peak / 1e6:8.0f} {error:13.3f}")
+def follow(scenario: Scenario, blocks: int) -> None:
+    """A Loop's update and search over the last 20 blocks, against those of each block alone."""
+    drop, loop, told, times = Drop(scenario, 0), Loop(scenario), [], []
+    for block in range(blocks):
+        states = loop.ask(16)
+        told.append(Soundings(drop.sound(block, states), states, 1.0))
+        start = time.process_time()
+        loop.tell(states, told[-1].y, 1.0)
+        if block >= blocks - HISTORY - 1:
+            loop.best_state()
+            times.append(time.process_time() - start)
+    estimator, start = make_estimator(DEFAULT_ESTIMATOR, scenario), time.process_time()
+    model = estimator.learn(told[-HISTORY:])
+    learning = (time.process_time() - start) / HISTORY
+    alone = seconds(lambda: to_state(model, told[-1], "search"), 11)
+    figures = 1e3 * np.array([np.median(times[1:]), alone, np.mean(times[1:]), alone + learning])
+    room = "still" if scenario.still else "fading"
+    print(f"{room:6} {scenario.element_count:5d}", *(f"{figure:10.0f}" for figure in figures), flush=True)
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sides", type=int, nargs="+", default=[8, 16, 32], help="of the square surfaces")
+    parser.add_argument("--blocks", type=int, default=80)
+    args = parser.parse_args()
     for name in ("setup1", "setup2"):
         compare(name)
-    print("    N  learn s  estimate ms  peak MB  centred NMSE")
-    for side in (8, 16, 32):
-        grow(replace(load_scenario("setup2"), snr_db=-5, rows=side, columns=side))
+    print("room       N  median ms      alone    mean ms      alone")
+    room = replace(load_scenario("setup2"), snr_db=-5)
+    follow(room, args.blocks)
+    for side in args.sides:
+        follow(replace(room, still=True, rows=side, columns=side), args.blocks)
 
 
 if __name__ == "__main__":

@@ -66,8 +66,9 @@ class Aperture:
 
     def _set_patterns(self, patterns: np.ndarray) -> None:
         self.patterns = patterns
-        kernels = np.einsum("cx,syxr->syrcx", self._columns, patterns)
-        self._kernels = kernels.reshape(2, len(self.up), -1, len(self.across)).astype(np.complex64)
+        by_column = patterns.swapaxes(2, 3).astype(np.complex64, order="C")[:, :, :, None]
+        kernels = self._columns.astype(np.complex64) * by_column
+        self._kernels = kernels.reshape(2, len(self.up), -1, len(self.across))
 
     def directions(self, powers: np.ndarray) -> LearnedDirections:
         """For display, from `powers` [1 + K, D] of the feed and then each user."""

@@ -52,8 +52,10 @@ def find_feed(aperture: Aperture, y: np.ndarray, responses: np.ndarray) -> int:
             aperture.patterns[0, rows, columns, :, None] * aperture.patterns[1, out_rows, out_columns, None]
         )
         pairs = pairs.reshape(*out_rows.shape, -1).astype(np.complex64)
-        for weight, feature, pair in zip(1 - floor / strength[top], features, pairs, strict=True):
-            score += max(weight, 0) / floor * _explained(y[:, user], feature, pair)
+        for weight, feature, pair in zip(
+            1 - floor / np.maximum(strength[top], floor), features, pairs, strict=True
+        ):
+            score += weight / floor * _explained(y[:, user], feature, pair)
     best = np.argmax(score)
     return int(rows[best] * len(aperture.across) + columns[best])
 

@@ -106,12 +106,17 @@ class Fit:
         leverage = (1 - self.floor / self.total).astype(np.float32)
         return residual / (1 - likelihood.weights * leverage)
 
-    def match_misfit(self, power: np.ndarray, count: np.ndarray, learn_noise: bool) -> None:
-        """A Newton step on the noise and misfit, to match `total` to `count` unseen residuals' `power`."""
-        weights, excess = count / self.total**2 + TINY, power - self.total
+    def match_misfit(self, likelihood: Likelihood, residual: np.ndarray, learn_noise: bool) -> None:
+        """A step on the noise and the misfit, to match `total` to what each `residual` would be if unseen."""
+        power = likelihood.power(self.unseen(likelihood, residual))
+        weights, excess = likelihood.freedom / self.total**2 + TINY, power - self.total
         if learn_noise:
-            self.noise *= float(np.clip(1 + np.average(excess, weights=weights) / self.noise, 0.25, 2))
-            self.noise = max(self.noise, LEAST_NOISE)
+            # The fit's own errors grow with the noise, and no fit leaves more than the noise in a quiet beam.
+            ratio = np.average(power, weights=weights) / np.average(self.total, weights=weights)
+            least = max(
+                0.7 * float(np.average(likelihood.power(residual)[-1], weights=weights[-1])), LEAST_NOISE
+            )
+            self.noise = max(self.noise * float(np.clip(ratio, 0.2, 2)), least)
         if learn_noise and len(power) == 1:  # One antenna cannot tell the two apart.
             self.misfit[:] = 0
             return

@@ -47,9 +47,10 @@ class RoomLearner:
             self._left_out += len(soundings.y)
             return
         count = len(soundings.y)
-        for rows in np.array_split(np.arange(count), -(-count // LONGEST_PIECE)):
-            if soundings.y[rows].any():
-                self._remember(Soundings(soundings.y[rows], soundings.states[rows], soundings.noise_power))
+        pieces = np.array_split(np.arange(count), -(-count // LONGEST_PIECE))
+        for index, rows in enumerate(rows for rows in pieces if soundings.y[rows].any()):
+            piece = Soundings(soundings.y[rows], soundings.states[rows], soundings.noise_power)
+            self._remember(piece, is_first=self._newest is None and index == 0)
         self._blocks += 1
         self._block_size += (count - self._block_size) / min(self._blocks, 20)
         clean = self._memory.window.rows.clean[-min(count, LONGEST_BLOCK) :]
@@ -115,16 +116,16 @@ class RoomLearner:
             warnings=warnings,
         )
 
-    def _remember(self, piece: Soundings) -> None:
+    def _remember(self, piece: Soundings, is_first: bool) -> None:
         level = np.median(np.abs(piece.y).max(axis=(1, 2)))
-        if self._newest is None and not hasattr(self, "_memory"):
+        if is_first:
             self._memory = RoomMemory(self._aperture, piece)
         elif level and not 1 / _RANGE < level / self._memory.window.scale < _RANGE:
             self._left_out += self._memory.left_out
             self._memory = RoomMemory(self._aperture, piece)
         else:
             self._memory.tell(piece)
-            self._changes += self._memory.changed & self._memory.was_settled
+            self._changes += self._memory.changed & self._memory.was_settled & (self._remembered >= 0.5)
 
     def _is_jammed(self, soundings: Soundings) -> bool:
         fit, window = self._memory.study.fit, self._memory.window

@@ -163,7 +163,7 @@ class RoomMemory:
         )
         alarms &= window.is_varied
         self.changed = alarms & (window.newest > self.last_change + SETTLING_BLOCKS)
-        self.was_settled = (self.memory > 12) & (fit.misfit < 0.25) & (window.newest > SETTLING_BLOCKS // 2)
+        self.was_settled = (self.memory > 12) & (fit.misfit < 0.15) & (window.newest > SETTLING_BLOCKS // 2)
         self.surprise = float(np.max(self._detector.levels * self.was_settled))
         self.last_change[alarms] = window.newest
         self.calibration.update(

@@ -59,7 +59,10 @@ class Study:
         heard, freedom = likelihood.power(varying), likelihood.freedom
         if freedom.max() < 0.5:  # One sounding cannot tell the offset from the rest.
             heard = squared(likelihood.y[-1]) / 2
-        noise = self._given / window.scale**2 if self._given else first_noise(heard, freedom.mean())
+        present = heard.any(axis=0) if heard.any() else slice(None)
+        noise = (
+            self._given / window.scale**2 if self._given else first_noise(heard[:, present], freedom.max())
+        )
         noise = max(noise, LEAST_NOISE)
 
         self.heard = heard
@@ -78,12 +81,12 @@ class Study:
         for index in range(rounds + _MOST_EXTRA_ROUNDS):
             before = fit.total.sum()
             fit.refine(likelihood, learn=True, surface=index >= rays_first)
-            unseen = fit.unseen(likelihood, likelihood.residual(fit.table))
+            residual = likelihood.residual(fit.table)
             learn_noise = self._given is None and index >= rays_first
-            fit.match_misfit(likelihood.power(unseen), likelihood.freedom, learn_noise)
+            fit.match_misfit(likelihood, residual, learn_noise)
             is_last = index + 1 >= rounds and fit.total.sum() > _SETTLED * before
             if is_last or index % 4 == 2:
-                self._review(likelihood, unseen)
+                self._review(likelihood, fit.unseen(likelihood, residual))
                 likelihood = self._likelihood()
                 if likelihood.freedom.max() >= 0.5:
                     self.heard = likelihood.power(likelihood.centred(likelihood.y))
@@ -153,6 +156,9 @@ class Study:
         # Where nothing bypasses the surface, the mean is better left out than measured.
         power = np.maximum(np.mean(squared(mean) - doubt, axis=0), squared(mean) - 3 * doubt)
         belief = np.maximum(power, 0) / (np.maximum(power, 0) + doubt)
+        # The offset of a user who drifts lags as the fields do, up to where that would have been noticed.
+        lag = np.minimum(squared(mean) * fit.error.sum(axis=0) / fit.signal.sum(axis=0), fit.total / 32)
+        doubt = doubt + (window.retention < 1) * (1 - loose) ** 2 * lag
         turn = np.kron(window.beams, np.diag(np.exp(1j * window.blocks.phases[-1])))
         table = credible.astype(np.float32) * (fit.table - centre) + (belief * mean / len(centre)).astype(
             np.complex64
