@@ -5,9 +5,9 @@ import numpy as np
 from pixris.estimation.memory.likelihood import TINY
 
 # The variance of the factor about one, before any check.
-_DOUBT = 0.1
+_DOUBT = 0.15
 # A check counts for about this many soundings, plus this share of those that the fit rests on.
-_LASTING, _LASTING_SHARE = 48, 0.3
+_LASTING, _LASTING_SHARE = 48, 0.5
 # A noise power is seldom known better than this, so a smaller excess proves little.
 _NOISE_DOUBT = 0.05
 

@@ -19,8 +19,8 @@ MODES = 24
 # The most power that one pattern is taken to carry over another.
 _UNEVENNESS = 30
 # A spectrum that was learned from the same soundings understates the error of the modes that are in doubt.
-# This makes that up, by half after so many rounds of learning.
-FLATTERY, _SETTLING_ROUNDS = 1.6, 12
+# These make that up, for weak modes and for those half known, by half after so many rounds of learning.
+FLATTERY, _SETTLING_ROUNDS = (0.7, 2.8), 12
 
 
 class Side:
@@ -67,8 +67,9 @@ class Side:
         That is the posterior's, unless `candid` allows for the prior's having been learned.
         """
         doubted = 1 / (1 + precision[:, None] * self._variances)
-        flattery = candid * FLATTERY * self._rounds / (self._rounds + _SETTLING_ROUNDS)
-        left = self._variances * doubted * (1 + flattery[:, None] * doubted)
+        settled = candid * self._rounds / (self._rounds + _SETTLING_ROUNDS)
+        flattery = settled[:, None] * doubted * (FLATTERY[0] + FLATTERY[1] * (1 - doubted))
+        left = self._variances * doubted * (1 + flattery)
         return left[:, :-1].sum(axis=1) + (self._axes.shape[2] - self._axes.shape[1]) * left[:, -1]
 
     def learn(self, slope: np.ndarray, precision: np.ndarray, gram: np.ndarray) -> None:
