@@ -16,7 +16,7 @@ from pixris import Loop
 from pixris.beamforming import BEAMFORMERS, optimize_states, sum_rate
 from pixris.capture import load_capture
 from pixris.channel import Drop, channel_of
-from pixris.estimation import DEFAULT_ESTIMATOR, ESTIMATORS, Soundings, centred_nmse, nmse
+from pixris.estimation import DEFAULT_ESTIMATOR, ESTIMATORS, Soundings, centred_nmse, make_estimator, nmse
 from pixris.files.arrays import load_arrays
 from pixris.scenario import Scenario, load_scenario
 
@@ -44,14 +44,18 @@ def simulated_drops(scenario: Scenario, count: int) -> Iterator[Case]:
         yield scenario, blocks, tables[HISTORY:]
 
 
-def score(case: Case, estimator_name: str, beamformer: str) -> np.ndarray:
+def score(case: Case, estimator_name: str, beamformer: str, in_loop: bool) -> np.ndarray:
     """One drop's COLUMNS. The true noise power is one."""
     scenario, blocks, truths = case
-    loop, estimates = Loop(scenario, estimator_name), []
-    for left, block in enumerate(blocks, -len(blocks)):
-        loop.tell(block.states, block.y, block.noise_power)
-        if left >= -len(truths):
-            estimates.append(loop.estimate())
+    history, solved = blocks[: -len(truths)], blocks[-len(truths) :]
+    if in_loop:
+        loop, estimates = Loop(scenario, estimator_name), []
+        for index, block in enumerate(blocks):
+            loop.tell(block.states, block.y, block.noise_power)
+            if index >= len(history):
+                estimates.append(loop.estimate())
+    else:
+        estimates = list(map(make_estimator(estimator_name, scenario).learn(history).estimate, solved))
     unseen = np.random.default_rng(0).integers(0, scenario.state_count, (100, scenario.element_count))
     rows: list[list[float]] = []
     for estimate, truth in zip(estimates, truths, strict=True):
@@ -78,6 +82,7 @@ def main() -> None:
     source.add_argument("--simulate", type=int, metavar="DROPS", help="drops of each setup and SNR")
     parser.add_argument("--estimator", choices=list(ESTIMATORS), default=DEFAULT_ESTIMATOR)
     parser.add_argument("--beamformer", choices=list(BEAMFORMERS), default="search")
+    parser.add_argument("--loop", action="store_true", help="through a Loop, not each block alone")
     args = parser.parse_args()
     if args.folder:
         folders = sorted({path.parents[1] for path in args.folder.glob("*/*/truth.npz")})
@@ -98,7 +103,7 @@ def main() -> None:
         parser.error("found no drops")
     print(f"{'':20}", *(f"{name:>9}" for name in COLUMNS))
     for kind, cases in kinds.items():
-        means = np.mean([score(case, args.estimator, args.beamformer) for case in cases], axis=0)
+        means = np.mean([score(case, args.estimator, args.beamformer, args.loop) for case in cases], axis=0)
         cells = (f"{mean:{max(9, len(name))}.3f}" for name, mean in zip(COLUMNS, means, strict=True))
         print(f"{kind:20}", *cells, flush=True)
 

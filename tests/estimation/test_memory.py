@@ -55,8 +55,8 @@ def test_a_still_room_goes_on_improving_past_the_window_and_raises_no_alarm(monk
     early, _, truth = play(6)
     loop, _, _ = play(60)
     assert centred_nmse(loop.estimate().table, truth) < 0.33 * centred_nmse(early.estimate().table, truth)
-    assert len(loop._learner.window()[0]) < 96 + 80
     report = loop.report()
+    assert report.memory.min() > 40
     assert not report.changes.any() and not report.left_out and not report.warnings
     assert 0.6 < stated_over_true(loop, truth) < 1.6
     assert loop.soundings_wanted < early.soundings_wanted <= 16

@@ -17,8 +17,8 @@ LONGEST_PIECE = 32
 LONGEST_BLOCK = 256
 # A block's own estimate is worth its time for a memory up to this, in blocks, or a misfit above this.
 SHORT_MEMORY, POOR_FIT = 25, 0.08
-# A misfit above this, in a room that stays, is worth a warning.
-NOT_ADDITIVE = 0.07
+# A misfit above this, in a room that stays, is worth a warning once it has lasted so many soundings.
+NOT_ADDITIVE, _LASTING_MISFIT = 0.07, 128
 # A whole block this many times louder than usual is interference, unless it happens this often in a row.
 JAMMING, LONGEST_JAM = 10.0, 2
 # The soundings wanted, over the square root of the relative error; docs/estimation.md derives it.
@@ -39,7 +39,7 @@ class RoomLearner:
         self._estimate: Estimate | None = None
         self._remembered = np.ones(len(fresh.changes))
         self._changes, self._is_fresh_current = np.zeros(len(fresh.changes), int), False
-        self._blocks = self._left_out = self._jam = 0
+        self._blocks = self._left_out = self._jam = self._misfitted = 0
         self._block_size = 0.0
 
     def tell(self, soundings: Soundings) -> None:
@@ -51,6 +51,7 @@ class RoomLearner:
         for index, rows in enumerate(rows for rows in pieces if soundings.y[rows].any()):
             piece = Soundings(soundings.y[rows], soundings.states[rows], soundings.noise_power)
             self._remember(piece, is_first=self._newest is None and index == 0)
+            self._misfitted = self._misfitted + len(rows) if self._misfit() else 0
         self._blocks += 1
         self._block_size += (count - self._block_size) / min(self._blocks, 20)
         clean = self._memory.window.rows.clean[-min(count, LONGEST_BLOCK) :]
@@ -95,11 +96,9 @@ class RoomLearner:
     def report(self) -> Report:
         self.estimate()
         memory, fit = self._memory, self._memory.study.fit
-        is_remembered, signal = self._remembered >= 0.5, fit.signal.sum(axis=0)
-        misfit = np.sum(is_remembered * (memory.memory > SHORT_MEMORY) * fit.misfit * signal) / signal.sum()
+        is_remembered, misfit = self._remembered >= 0.5, self._misfit()
         warnings = {}
-        is_clear = misfit * fit.signal[0].mean() > 0.3 * fit.noise and fit.count.max() > 100
-        if misfit > NOT_ADDITIVE and is_clear:
+        if misfit and self._misfitted >= _LASTING_MISFIT and is_remembered.any():
             warnings["not_additive"] = (
                 f"The soundings are not a sum over elements: such a model leaves {misfit:.0%} of their power "
                 "unexplained. If the elements couple, give surface.multiport; otherwise check the wiring, "
@@ -126,6 +125,13 @@ class RoomLearner:
         else:
             self._memory.tell(piece)
             self._changes += self._memory.changed & self._memory.was_settled & (self._remembered >= 0.5)
+
+    def _misfit(self) -> float:
+        """The share of the signal that no table explains in a room that stays, if that is worth a warning."""
+        fit = self._memory.study.fit
+        signal = fit.signal.sum(axis=0)
+        misfit = float(np.sum((self._memory.memory > SHORT_MEMORY) * fit.misfit * signal) / signal.sum())
+        return misfit if misfit > max(NOT_ADDITIVE, 0.3 * fit.noise / fit.signal[0].mean()) else 0
 
     def _is_jammed(self, soundings: Soundings) -> bool:
         fit, window = self._memory.study.fit, self._memory.window
