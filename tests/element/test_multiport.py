@@ -49,6 +49,12 @@ def test_a_solvers_slightly_active_matrix_opens_quietly(shared_data, caplog):
     assert load_multiport(shared_data / "lab/coupled/surface.npz").element_count == 64 and not caplog.records
 
 
+def test_a_matrix_that_is_a_fifth_wrong_opens_with_a_warning(caplog):
+    errors = np.random.default_rng(0).standard_normal((40, 40, 2)).view(complex)[..., 0]
+    Multiport((5 - 300j) * np.eye(40) * (1 + 0.14 * errors) + 5 * np.eye(40), LOADS)
+    assert "not passive" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

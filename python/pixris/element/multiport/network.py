@@ -142,7 +142,9 @@ class Multiport:
             -powers[0] / (abs(powers).max() + floor) / 2 if -powers[0] > powers[-1] / 2 else 0,
         )
         found = f"its resistance has eigenvalues from {powers[0]:.3g} to {powers[-1]:.3g} ohms"
-        if activity > _MOST_ACTIVITY:
+        # Random errors in large reactances also look active, but leave the mean resistance positive.
+        is_inexact = powers.sum() > 0 and -powers[0] < np.linalg.norm(self.z, axis=1).max() / 2
+        if activity > _MOST_ACTIVITY and not is_inexact:
             raise InputError(f"'z' is far from passive: {found}. It must hold impedances, not S or Y")
         if activity > _DOUBTFUL_ACTIVITY:
             _log.warning("the multiport is not passive, so it may be inaccurate: %s", found)
