@@ -24,22 +24,23 @@ def reference_pages(grc: Path) -> dict[str, str]:
     pages = {"commands": _commands(), "grc-blocks": _blocks(grc)}
     found = pkgutil.walk_packages(pixris.__path__, "pixris.")
     packages = [entry.name for entry in found if entry.ispkg or entry.name == "pixris.capture"]
-    for name in ["gnuradio.pixris", "pixris", *packages]:
-        if hasattr(import_module(name), "__all__"):
-            pages[name] = _module(name)
-    return pages
+    homes: dict[type, str] = {}
+    public = [name for name in ("pixris", *packages) if hasattr(import_module(name), "__all__")]
+    library = {name: _module(name, homes) for name in public}
+    return pages | {"gnuradio.pixris": _module("gnuradio.pixris", homes)} | library
 
 
-def _module(name: str) -> str:
+def _module(name: str, homes: dict[type, str]) -> str:
+    """A class is described where it is first exported, which goes into `homes`, and linked to elsewhere."""
     module = import_module(name)
     summary = re.sub(r" See docs/\S+", "", inspect.getdoc(module) or "")
     entries = []
     for member in module.__all__:
         value = getattr(module, member)
-        if inspect.isclass(value) and name == "gnuradio.pixris" and value.__module__.startswith("pixris."):
-            home = ".".join(value.__module__.split(".")[:2])
-            entries.append(f".. py:class:: {name}.{member}\n\n   The same as :py:class:`{home}.{member}`.")
+        if inspect.isclass(value) and value in homes:
+            entries.append(f".. py:class:: {name}.{member}\n\n   The same as :py:class:`{homes[value]}`.")
         elif inspect.isclass(value):
+            homes[value] = f"{name}.{member}"
             options = f"   :members:\n   :exclude-members: {_SCHEDULER_CALLS}"
             entries.append(f".. autoclass:: {name}.{member}\n{options}")
         elif callable(value):
