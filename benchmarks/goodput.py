@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 from gnuradio import gr, pixris
 from gnuradio.pixris._closed_loop import Tap
-from gnuradio.pixris._demo import keep_busy
+from gnuradio.pixris._demo_watch import keep_busy
 from matplotlib.figure import Figure
 
 from pixris.link.layout import STEPPED_SLOT_S, announceable_settle

@@ -16,7 +16,7 @@ from pixris.files.output import DEMO, add_force_option, check_output
 from pixris.progress import progress_bar
 
 if TYPE_CHECKING:
-    from pixris.study.demo import DemoRun
+    from pixris.study.demo_run import DemoRun
 
 _BLOCKS = 60
 _PAPER_ROOMS = ("setup1", "setup2")
@@ -94,7 +94,7 @@ def _plan(args: argparse.Namespace) -> "DemoRun":
     from pixris.estimation import DEFAULT_ESTIMATOR
     from pixris.link import Frame
     from pixris.scenario import load_scenario
-    from pixris.study.demo import DemoRun, demo_frame
+    from pixris.study.demo_run import DemoRun, demo_frame
     from pixris.study.footprint import check_demo_memory
 
     scenario = load_scenario(args.scenario)

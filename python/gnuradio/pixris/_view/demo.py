@@ -6,9 +6,10 @@ import sys
 
 from pixris.control import ControllerProcess
 from pixris.errors import InputError
-from pixris.study.demo import DemoRun
+from pixris.study.demo_run import DemoRun
 
-from .._demo import keep_busy, loop_for
+from .._demo import loop_for
+from .._demo_watch import keep_busy
 from ..live_view import live_view
 
 _PERIOD_S = 0.1

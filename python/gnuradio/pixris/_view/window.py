@@ -9,7 +9,7 @@ from pixris.beamforming import BEAMFORMERS
 from pixris.errors import InputError
 from pixris.estimation import ESTIMATORS
 from pixris.scenario import Scenario
-from pixris.study.demo import DemoRun
+from pixris.study.demo_run import DemoRun
 
 from .._closed_loop import ClosedLoop
 from .panels import DirectionsPanel, LinkPanel, RatePanel, SurfacePanel, UserPanel
