@@ -21,7 +21,7 @@ from gnuradio import blocks, gr, pixris
 DEFAULTS = {"latency": ("setup2", 240e3), "throughput": ("b210", 1e6)}
 # Threads are named after their blocks.
 USERS, AIR = ("beacon_", "user_"), ("standin_s",)
-MAIN = "main"
+MAIN, LEARNING = "main", "estimator's process"
 WARM_UP_BLOCKS = 10
 
 
@@ -39,7 +39,7 @@ def reading(link):
     """CPU seconds by part, the scheduler's counts, the bytes delivered, and the clocks."""
     cpu, scheduler = thread_times(), link.base.scheduler
     cpu["other"] += time.process_time() - cpu.total()  # threads that have ended
-    cpu["estimator's process"] = thread_times(link.base.estimator._remote._child[0].pid).total()
+    cpu[LEARNING] = thread_times(link.base.estimator._remote._child[0].pid).total()
     counts = Counter(scheduler.counts)
     counts["bytes"] = sum(user.counts["delivered_bytes"] for user in scheduler.sender.users)
     counts["air_s"], counts["wall_s"] = link.air.now / link.air.sample_rate, time.monotonic()
@@ -84,18 +84,20 @@ def report(cpu, counts, frame):
     air_s, count = counts["air_s"], counts["air_s"] / frame.duration_s
     others = {group: sum(s for name, s in cpu.items() if name.startswith(group)) for group in (USERS, AIR)}
     base = {name: s for name, s in cpu.items() if not name.startswith((*USERS, *AIR, MAIN))}
-    load = sum(base.values()) / air_s
-    print(f"The base station takes {load:.2f} of a core, its estimator's process included.")
+    total = sum(base.values()) / air_s
+    load = total - cpu[LEARNING] / air_s
+    print(f"The base station takes {load:.2f} of a core; with its estimator's process, {total:.2f}.")
     by_part = {name: round(1e3 * s / count, 1) for name, s in base.items() if s > 2e-4 * count}
     print(f"  CPU ms in a block of {1e3 * frame.duration_s:.0f} ms: {by_part}")
     user, air = others[USERS] / frame.users / air_s, others[AIR] / air_s
     print(f"  Each user takes {user:.0%}, and the stand-in {air:.0%}.")
     speed, late = air_s / counts["wall_s"], counts["late_bursts"]
     print(f"  The air ran at {speed:.2f} of real time, and {late} bursts were late.")
-    print(f"  {counts['searched'] / count:.0%} of {count:.0f} blocks went out under a searched state.")
+    searched = counts["searched"] / max(count, counts["blocks"])
+    print(f"  {searched:.0%} of {count:.0f} blocks went out under a searched state.")
     share, kbit_s = counts["downlink"] / counts["symbols"], 8e-3 * counts["bytes"] / air_s
     print(f"  The downlink had {share:.0%} of the air time, and delivered {kbit_s:.0f} kbit/s.")
-    return load
+    return load, total
 
 
 def load_at(commit):
@@ -126,10 +128,11 @@ def main():
     logging.disable(logging.WARNING)
     name, sample_rate = DEFAULTS[args.what]
     scenario = replace(pixris.load_scenario(args.scenario or name), still=not args.fading)
-    load = report(*measure(scenario, args, sample_rate))
+    load, total = report(*measure(scenario, args, sample_rate))
     if args.against:
         other = load_at(args.against)
-        print(f"At {args.against} it was {other:.2f}, without learning. The ratio is {load / other:.2f}.")
+        print(f"At {args.against} it was {other:.2f}, also without its learning process.")
+        print(f"  The ratio is {load / other:.2f}, or {total / other:.2f} if only ours is counted.")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from ._soundings import read_soundings
 from .pdu import Message
 
 MAX_UNTOLD = 64
-_MOST_PASSED_OVER = 8
+_MOST_PASSED_OVER = 12
 # lock() stops a flowgraph for a moment, which must not cost what has been learned.
 _LINGER_S = 5.0
 

@@ -13,7 +13,7 @@ from pixris.loop import Loop
 from pixris.scenario import Scenario
 from pixris.station.change import STILL, changed_share
 
-_WEIGHT_CHANGE = 0.25
+_WEIGHT_CHANGE = 0.5
 
 
 class Goal(NamedTuple):

@@ -1,7 +1,7 @@
 """How many new states each block sounds."""
 
 PAPER_SOUNDINGS = 16
-_BATCH, _LONGEST_WAIT = 6, 12
+_BATCH, _LONGEST_WAIT = 8, 12
 _URGENT_GAIN = 1.15
 _KNEE, _MEMORY = 0.6, 0.998
 
@@ -48,7 +48,7 @@ class Budget:
         if self.gain is not None and self.gain > _URGENT_GAIN:
             patience = 1
         elif self.gain is not None and self._is_timed:
-            patience = _LONGEST_WAIT // 4
+            patience = _LONGEST_WAIT // 2
         if self._owed < _BATCH and self._waited < patience:
             return 0
         count, self._owed, self._waited = int(self._owed), self._owed % 1, 0
