@@ -1,4 +1,4 @@
-"""Time the default estimator against the paper's method with 200 Adam steps, and in a Loop.
+"""Time the default estimator against the paper's method at its fewest Adam steps, and in a Loop.
 
 Times are CPU times. "Alone" is the default without its memory; its mean includes learning every 20 blocks.
 """
@@ -11,9 +11,11 @@ from dataclasses import replace
 import numpy as np
 import torch
 from estimation_accuracy import HISTORY, simulated_drops
+from state_search import fewest_steps
 
 from pixris import Loop
 from pixris.beamforming import optimize_states
+from pixris.beamforming.relaxation import relax_batch
 from pixris.channel import Drop
 from pixris.estimation import DEFAULT_ESTIMATOR, LongTermModel, Soundings, make_estimator
 from pixris.scenario import Scenario, load_scenario
@@ -28,10 +30,9 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return float(np.median(times))
 
 
-def to_state(model: LongTermModel, soundings: Soundings, beamformer: str) -> np.ndarray:
+def to_state(model: LongTermModel, soundings: Soundings) -> np.ndarray:
     estimate = model.estimate(soundings)
-    error_power = None if beamformer == "paper" else estimate.error_power
-    return optimize_states(estimate.table, estimate.noise_power, method=beamformer, error_power=error_power)
+    return optimize_states(estimate.table, estimate.noise_power, error_power=estimate.error_power)
 
 
 def compare(name: str) -> None:
@@ -40,15 +41,15 @@ def compare(name: str) -> None:
     history, block = blocks[:HISTORY], blocks[HISTORY]
     estimator = make_estimator(DEFAULT_ESTIMATOR, scenario)
     ours, paper = estimator.learn(history), make_estimator("paper", scenario).learn(history)
-    adam = seconds(lambda: optimize_states(truths[0], method="paper"), 5)
-    slow = seconds(lambda: to_state(paper, block, "paper"), 5)
-    fast = seconds(lambda: to_state(ours, block, "search"), 51)
+    steps = fewest_steps([paper.estimate(solved).table for solved in blocks[HISTORY:]], list(truths))
+    slow = seconds(lambda: relax_batch(paper.estimate(block).table[None], steps=steps), 5)
+    fast = seconds(lambda: to_state(ours, block), 51)
     estimate = seconds(lambda: ours.estimate(block), 51)
     learn = seconds(lambda: estimator.learn(history), 3)
     print(
         f"{name}: estimate {1e3 * estimate:.2f} ms; soundings to state {1e3 * fast:.2f} ms "
-        f"against the paper's {1e3 * slow:.0f} ms, {slow / fast:.1f} times faster; "
-        f"learning {learn:.2f} s, {learn / adam:.1f} Adam runs"
+        f"against the paper's {1e3 * slow:.0f} ms at {steps} steps, {slow / fast:.1f} times faster; "
+        f"learning {learn:.2f} s"
     )
 
 
@@ -66,7 +67,7 @@ def follow(scenario: Scenario, blocks: int) -> None:
     estimator, start = make_estimator(DEFAULT_ESTIMATOR, scenario), time.process_time()
     model = estimator.learn(told[-HISTORY:])
     learning = (time.process_time() - start) / HISTORY
-    alone = seconds(lambda: to_state(model, told[-1], "search"), 11)
+    alone = seconds(lambda: to_state(model, told[-1]), 11)
     figures = 1e3 * np.array([np.median(times[1:]), alone, np.mean(times[1:]), alone + learning])
     room = "still" if scenario.still else "fading"
     print(f"{room:6} {scenario.element_count:5d}", *(f"{figure:10.0f}" for figure in figures), flush=True)
