@@ -8,8 +8,8 @@ from pixris.estimation.bayes.learning import BayesEstimator
 from pixris.estimation.blockwise import BlockwiseLearner
 from pixris.estimation.coupled.learner import CoupledLearner
 from pixris.estimation.learner import Learner
-from pixris.estimation.memory.learner import RoomLearner
 from pixris.estimation.paper.estimator import PaperEstimator
+from pixris.estimation.sweep import SweepLearner
 from pixris.scenario import Scenario
 
 ESTIMATORS: dict[str, Callable[[Scenario], Estimator]] = {
@@ -32,5 +32,5 @@ def make_learner(name: str, scenario: Scenario, history: int, relearn_every: int
     blockwise = BlockwiseLearner(estimator, scenario, history, relearn_every)
     if not isinstance(estimator, BayesEstimator):
         return blockwise
-    default = RoomLearner(estimator.aperture, blockwise)
+    default = SweepLearner(estimator.aperture, blockwise)
     return default if scenario.multiport is None else CoupledLearner(scenario, scenario.multiport, default)

@@ -1,19 +1,15 @@
 """One sweep of a still room: its fit, its error on held-out soundings, and the best state it supports."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pixris.errors import InputError
 from pixris.estimation import Estimate, Soundings
 from pixris.estimation.evidence import Evidence
-from pixris.estimation.leftover import with_leftover
 from pixris.loop import Loop
 from pixris.scenario import Scenario
 from pixris.solving.method import Method, predict
 
 MIN_TO_HOLD_OUT = 8
-_NEWEST = 64
 
 
 class Sweep:
@@ -24,20 +20,9 @@ class Sweep:
         self.evidence = Evidence(soundings.states, scenario.state_count)
 
     def fit(self, loop: Loop, rows: np.ndarray | slice = slice(None)) -> Estimate:
-        """Tell a new `loop` these `rows`, and add what it leaves."""
-        told = replace(self._soundings, y=self._soundings.y[rows], states=self._soundings.states[rows])
-        loop.tell(told.states, told.y, told.noise_power)
-        estimate = loop.estimate()
-        if self._method.estimator == "paper" or estimate.coupled is not None:
-            return estimate
-        if told.noise_power is None:
-            estimate = replace(estimate, noise_power=max(estimate.noise_power, _least_noise(estimate, told)))
-        if self.evidence.rows_are_alike:
-            # The channel then moves slowly from row to row, which the loop may take for a drifting phase.
-            blank = replace(estimate, table=np.zeros_like(estimate.table))
-            if (plain := with_leftover(blank, told)) is not blank:
-                return plain
-        return with_leftover(estimate, told)
+        """Tell a new `loop` these `rows`."""
+        loop.tell(self._soundings.states[rows], self._soundings.y[rows], self._soundings.noise_power)
+        return loop.estimate()
 
     def held_out_error(self) -> float | None:
         """The mean |y − ŷ|² of a quarter of the soundings, which a fit has not seen, over their variance."""
@@ -63,9 +48,3 @@ class Sweep:
             channels[0] *= np.maximum(1 - doubt / np.maximum(np.linalg.norm(channels[0], axis=0), 1e-300), 0)
         fitted, known = method.worth(channels, estimate.noise_power)
         return (state, True) if fitted >= known and evidence.covers(state[None])[0] else (sounded, False)
-
-
-def _least_noise(estimate: Estimate, told: Soundings) -> float:
-    """The noise power in the residuals. The newest are in the estimate's phase, and a median skips bursts."""
-    residuals = told.y[-_NEWEST:] - predict(estimate, told.states[-_NEWEST:])
-    return float(np.median(np.abs(residuals) ** 2) / np.log(2))

@@ -1,8 +1,9 @@
-"""What an estimate leaves unexplained in one sweep of a still room, fitted as a plain sum over elements.
+"""The default learner, with an exact fit for a sweep of a still room.
 
-A learner made for a running link lets each user's phase wander, and holds a limited number of soundings. A
-sweep from one instrument may support more than that. With e the residuals and X [R, N L] marking each
-sounding's states, e = X c + constant + noise, where c has variance ρ σ² and the noise σ².
+The room's memory rests on rays, and on states that are drawn independently. A search that changes one element
+at a time breaks that, and a long sweep from one instrument may support more than rays. Both get a plain sum
+over elements. With e the residuals and X [R, N L] marking each sounding's states, e = X c + constant + noise,
+where c has variance ρ σ² and the noise σ².
 """
 
 from dataclasses import replace
@@ -12,12 +13,63 @@ from scipy import sparse
 
 from pixris.channel import channel_of
 from pixris.estimation.base import Estimate, Soundings
+from pixris.estimation.bayes.aperture import Aperture
+from pixris.estimation.blockwise import BlockwiseLearner
+from pixris.estimation.evidence import ALIKE_SHARE, Evidence
+from pixris.estimation.learner import Report
+from pixris.estimation.memory.learner import LONGEST_PIECE, RoomLearner
 
 # Nothing is fitted beyond this many axes, or this many entries in them all.
 _MOST_AXES, _MOST_ENTRIES = 2048, 2**23
 # The log-likelihood that c must gain, and the noise that it may leave, over the estimate's own.
 LEAST_GAIN, MOST_NOISE = 12.0, 2.0
 _RATIOS = np.append(0, np.logspace(-4, 10, 57))
+
+
+class SweepLearner(RoomLearner):
+    """Holds the soundings while they are one sweep: a long first block, or blocks that creep along."""
+
+    def __init__(self, aperture: Aperture, fresh: BlockwiseLearner) -> None:
+        super().__init__(aperture, fresh)
+        self._state_count, self._has_begun, self._is_plain = len(aperture.weights[0]), False, False
+        self._sweep: Soundings | None = None
+        self._fitted: Estimate | None = None
+
+    def tell(self, soundings: Soundings) -> None:
+        super().tell(soundings)
+        is_first, held = not self._has_begun, self._sweep
+        self._has_begun, self._is_plain, self._sweep, self._fitted = True, False, None, None
+        if not (is_first or held) or not soundings.y.any(axis=(0, 1)).all():
+            return
+        if held:
+            y, states = np.vstack([held.y, soundings.y]), np.vstack([held.states, soundings.states])
+            soundings = replace(soundings, y=y, states=states)
+        count = len(soundings.y)
+        if (is_first and count > LONGEST_PIECE) or (count <= _MOST_AXES and self._creeps(soundings.states)):
+            self._sweep = soundings
+
+    def estimate(self) -> Estimate:
+        estimate, sweep = super().estimate(), self._sweep
+        if sweep is None or (sweep.states == sweep.states[0]).all():
+            return estimate
+        if self._fitted is None:
+            blank = replace(estimate, table=np.zeros_like(estimate.table))
+            is_alike = Evidence(sweep.states, self._state_count).rows_are_alike
+            plain = with_leftover(blank, sweep) if is_alike else blank
+            self._is_plain = plain is not blank
+            self._fitted = plain if self._is_plain else with_leftover(estimate, sweep)
+        return self._fitted
+
+    def report(self) -> Report:
+        """What the memory found goes unsaid where its fit was set aside."""
+        self.estimate()
+        report = super().report()
+        return Report(memory=report.memory, changes=report.changes) if self._is_plain else report
+
+    def _creeps(self, states: np.ndarray) -> bool:
+        changed = np.mean(states[1:] != states[:-1], axis=1)
+        at_random = 1 - 1 / self._state_count
+        return not changed.any() or bool(np.median(changed[changed > 0]) < ALIKE_SHARE * at_random)
 
 
 def with_leftover(estimate: Estimate, sweep: Soundings) -> Estimate:
@@ -44,12 +96,13 @@ def with_leftover(estimate: Estimate, sweep: Soundings) -> Estimate:
     swell = 1 + _RATIOS[:, None] * strengths
     noise = (np.sum(along / swell, axis=1) + max(total - along.sum(), 1e-12 * total)) / (count - 1)
     cost = residuals.shape[1] * ((count - 1) * np.log(noise) + np.log(swell).sum(axis=1))
-    best = np.argmax(cost < cost.min() + 1)  # the most cautious of the likely ratios
+    # The likeliest ratio gives the fit, and the most cautious of the likely ones its noise and error.
+    likeliest, best = cost.argmin(), np.argmax(cost < cost.min() + 1)
     if cost[0] - cost[best] < LEAST_GAIN or noise[best] > MOST_NOISE * estimate.noise_power:
         return estimate
 
     # The posterior's mean, and its variance under a random state.
-    correction = axes @ ((1 - 1 / swell[best])[:, None] * weights)
+    correction = axes @ ((1 - 1 / swell[likeliest])[:, None] * weights)
     constant -= marks.sum(axis=0) @ correction / count
     error = noise[best] * (_RATIOS[best] * np.sum(1 / swell[best]) / states + 1 / count)
     unsounded = 1 - len(strengths) / (elements * (states - 1))

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from pixris import Loop, Scenario
 from pixris.channel import channel_of
 from pixris.estimation import Estimate, Soundings
-from pixris.estimation.leftover import with_leftover
+from pixris.estimation.sweep import with_leftover
 
 
 def normal(rng, *shape):
@@ -28,3 +29,22 @@ def test_noise_bursts_and_drift_are_left_to_the_learner():
     estimate, rows = Estimate(table, np.ones(1), 0.01), np.arange(200)[:, None, None]
     for spoiled in y, y + 30 * (rows % 20 == 0), y * np.exp(0.005j * (rows - 199)):
         assert with_leftover(estimate, Soundings(spoiled, states)) is estimate
+
+
+@pytest.mark.parametrize("calls", [1, 37])
+def test_a_loop_learns_from_a_greedy_search_told_whole_or_row_by_row(calls):
+    rng = np.random.default_rng(2)
+    table, states = normal(rng, 36, 1) * [1, -1], [state := np.zeros(36, int)]
+    table = table.reshape(36, 2, 1, 1)
+    for flip in np.eye(36, dtype=int):
+        states.append(state ^ flip)
+        state = max(state, states[-1], key=lambda tried: abs(channel_of(table, tried).item()))
+    y = channel_of(table, np.array(states)) + 0.03 * normal(rng, 37, 1, 1)
+    loop = Loop(Scenario(rows=6, columns=6, element_source="phase:2"))
+    for rows in np.split(np.arange(37), calls):
+        loop.tell(np.array(states)[rows], y[rows])
+    unseen = rng.integers(2, size=(100, 36))
+    error = np.mean(abs(loop.predict(unseen) - channel_of(table, unseen)) ** 2)
+    assert error < 0.1 * np.var(channel_of(table, unseen)) and error < 2 * loop.estimate().error_power
+    assert abs(channel_of(table, loop.best_state())) > 0.98 * abs(y).max()
+    assert not loop.report().stuck_elements
