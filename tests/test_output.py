@@ -87,16 +87,12 @@ def test_files_beside_a_study_are_ours_only_with_it(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".png", ".pdf", ".svg"])
-def test_plots_are_known_by_their_title_or_by_the_first_releases_size(tmp_path, suffix):
+def test_plots_are_known_by_their_title_alone(tmp_path, suffix):
     from matplotlib.figure import Figure
 
     path = tmp_path / f"a{suffix}"
-    for size, title, ours in (
-        ((16.4, 9.3), "", True),
-        ((6.4, 4.8), "", False),
-        ((3, 3), "pixris element plot", True),
-    ):
-        Figure(figsize=size).savefig(path, dpi=110, metadata={"Title": title})
+    for title, ours in (("", False), ("like a pixris element plot", False), ("pixris element plot", True)):
+        Figure(figsize=(7, 4.5)).savefig(path, dpi=110, metadata={"Title": title})
         assert allowed(path, output.ELEMENT_PLOT) == ours
 
 

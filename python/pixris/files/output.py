@@ -1,15 +1,12 @@
 """The one check on a file that is about to be written, made before the work starts.
 
-A file may be replaced only if it is an earlier output of the same kind. A kind is told by its content, so
-the outputs of every release are known.
+A file may be replaced only if it is an earlier output of the same kind. A kind is told by its content.
 """
 
 import argparse
 import json
-import math
 import os
 import re
-import struct
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -132,21 +129,10 @@ def _is_power_log(path: Path) -> bool:
 
 
 def _is_element_plot(path: Path) -> bool:
+    """By the title in its metadata. Without one, nothing tells our figure from a user's own."""
+    marks = "tEXtTitle\0{}", "/Title ({})", "<dc:title>{}</dc:title>"
     content = _head(path, _MAX_BYTES)
-    if ELEMENT_PLOT_TITLE.encode() in content:
-        return True
-    # Release 0.1 gave its plots no title. They are known by their maker and their size in inches.
-    if b"Matplotlib" not in content:
-        return False
-    if content.startswith(b"\x89PNG"):
-        size = [pixels / 110 for pixels in struct.unpack(">II", content[16:24].ljust(8))]
-    elif found := re.search(rb'(?:MediaBox \[ |viewBox=")0 0 (\d+\.?\d*) (\d+\.?\d*)', content):
-        size = [float(points) / 72 for points in found.groups()]
-    else:
-        return False
-    patterns = [(max(2.1 * across + 1, 6), 2.1 * down + 0.9) for across in range(9) for down in range(1, 9)]
-    whole = [(width + 7, max(height, least)) for width, height in patterns for least in (4.5, 9)]
-    return any(math.dist(size, known) < 0.015 for known in [(7, 4.5), (5, 5.2), *patterns, *whole])
+    return any(mark.format(ELEMENT_PLOT_TITLE).encode() in content for mark in marks)
 
 
 RESULT = Kind(
