@@ -81,6 +81,28 @@ def test_a_struct_array_has_a_sounding_in_each_entry():
         assert np.array_equal(capture.y.ravel(), Y1) and np.array_equal(capture.states[0], S)
 
 
+def test_a_cell_array_has_a_pattern_in_each_entry():
+    cells = np.empty((1, 12), object)
+    cells[0] = list(S.reshape(12, 2, 3))
+    savemat("5.mat", {"run": {"states": cells, "y": Y1}, "notes": np.array(["a", 1], object)})
+    with h5py.File("7.mat", "w") as file:
+        references = [[save_7_3(file, f"#refs#/{i}", grid).ref] for i, grid in enumerate(cells[0])]
+        states = file.create_dataset("states", data=references, dtype=h5py.ref_dtype)
+        states.attrs["MATLAB_class"] = np.bytes_("cell")
+        save_7_3(file, "y", Y1[None])
+    for name in ("5.mat", "7.mat"):
+        capture = open_measurement(name, PAIR).content
+        assert np.array_equal(capture.y.ravel(), Y1) and np.array_equal(capture.states[0], S)
+
+
+def test_the_rest_of_a_saved_workspace_changes_nothing():
+    rest = {"position": {"y": np.arange(999.0), "version": "2b", "noise_power": -90, "K": 1, "k": 2}}
+    savemat("a.mat", {"states": S, "power_dbm": -abs(Y1), "N": 6, "n": 5, **rest})
+    assert np.array_equal(open_measurement("a.mat", PAIR).content.power_dbm, -abs(Y1))
+    savemat("a.mat", {"states": S, "y": Y1, **rest})
+    assert open_measurement("a.mat", PAIR).content.noise_power is None
+
+
 def test_a_struct_nested_too_deeply_is_passed_over():
     deep = {"x": 1}
     for _ in range(30):
@@ -176,6 +198,21 @@ def test_a_log_of_power_stays_one_beside_a_phase():
     assert open_measurement(path, PAIR, power_column="s21_db").kind == "power"
     with pytest.raises(InputError, match="radians or degrees"):
         open_measurement(write_log("mag,phase", "{mag},{rad}"), PAIR)
+
+
+def test_a_turntables_angle_is_no_phase():
+    path = write_log("magnitude_db,angle_deg", *(f"{{db}},{angle}" for angle in (0, 15, 30, 45)))
+    assert open_measurement(path, PAIR).kind == "power"
+
+
+def test_columns_with_the_same_header_are_refused():
+    with pytest.raises(InputError, match="several columns are headed 'real'"):
+        open_measurement(write_log("real,imag,real,imag", "{re},{im},0.5,{re}"), PAIR)
+
+
+def test_a_frequency_may_waver_or_have_no_unit():
+    path = write_log("freq,re,im", "4900,1,2", "5000.0001,{re},{im}", "5000.0002,{re},{im}")
+    assert np.array_equal(open_measurement(path, PAIR).content.y.ravel(), Y1.repeat(2))
 
 
 def test_an_analysers_trace_is_named(tmp_path):

@@ -11,7 +11,7 @@ import numpy as np
 
 from pixris.errors import InputError
 from pixris.files import PathLike, check_readable
-from pixris.files.matlab import Named, read_hdf5, read_version_5, with_bare_names
+from pixris.files.matlab import Named, by_name, read_hdf5, read_version_5
 
 MAX_BYTES = 2**31
 """Limit on a file, and on all its arrays together once unpacked."""
@@ -32,7 +32,7 @@ def load_arrays(path: PathLike) -> dict[str, np.ndarray]:
     """Return a file's arrays by lower-case name. A .npy file's one array is named "array".
 
     The content decides the format, not the name. A field of a MATLAB struct goes by its own name, or by
-    "struct.field" where that would not be unique. Cells are passed over.
+    "struct.field" where that would not be unique.
     """
     check_readable(path, MAX_BYTES)
     with open(path, "rb") as file:
@@ -54,11 +54,13 @@ def load_arrays(path: PathLike) -> dict[str, np.ndarray]:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # each parser has its own errors for a damaged file
         raise InputError(f"{path}: the file is truncated or damaged ({error})") from error
+    if read not in (_read_npz, _read_npy):
+        return by_name(named)
     arrays: dict[str, np.ndarray] = {}
     for name, array in named:
         if arrays.setdefault(name.lower(), array) is not array:
             raise InputError(f"{path}: two arrays are named {name.lower()!r} but for letter case")
-    return arrays if read in (_read_npz, _read_npy) else with_bare_names(arrays)
+    return arrays
 
 
 def array_names(path: PathLike) -> set[str]:

@@ -1,11 +1,14 @@
 """MATLAB files, of version 5 and of version 7.3, which is HDF5. A struct's fields are named "struct.field".
 
-The fields of a struct array, as `log(i).y` makes, are stacked along a new first axis. Cells are passed over.
+The fields of a struct array, as `log(i).y` makes, are stacked along a new first axis. So are the entries of a
+cell array, as `states{i}` makes, if they are numbers of one shape.
 """
 
 import math
+import re
 import struct
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +22,7 @@ MAX_STRUCTS = 1_000_000
 Named = list[tuple[str, np.ndarray]]
 CheckSizes = Callable[[Iterable[int]], None]
 
+_READING = re.compile("y|power(_[a-z]+)?")
 _MATRIX, _COMPRESSED = 14, 15
 _NUMERIC = {"double", "single", "logical", "char"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -37,7 +41,7 @@ def read_version_5(path: Path, check_sizes: CheckSizes) -> Named:
     structs = {
         name: _entry_count(_unpacked(path, place, order), order, MAX_DEPTH)
         for (name, _, kind), (place, _) in zip(listed, places, strict=True)
-        if kind == "struct"
+        if kind in ("struct", "cell")
     }
     counts |= {name: count for name, count in structs.items() if count is not None}
     # MATLAB may store doubles in a narrower type, so count the widest they can become.
@@ -102,6 +106,8 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
         return
     if not value.dtype.hasobject:
         yield name, value
+    elif not value.dtype.names and 0 < value.size <= MAX_STRUCTS and value.size in value.shape:
+        yield from _stacked(name, value.ravel())
     for field in value.dtype.names or ():
         if value.size == 1:
             yield from _fields(f"{name}.{field}", value[field].item())
@@ -137,15 +143,17 @@ def read_hdf5(path: Path, check_sizes: CheckSizes) -> Named:
 
 
 def _datasets(group: Any, prefix: str, depth: int, seen: set[Any]) -> Iterator[tuple[str, list[Any]]]:
-    """Each array's name and its dataset, or its datasets in a struct array."""
+    """Each array's name and its dataset, or its datasets in a struct or cell array."""
     import h5py
 
     def is_plain(item: Any) -> bool:
         return isinstance(item, h5py.Dataset) and not (item.is_virtual or item.external or item.shape is None)
 
-    def is_field_of_array(item: Any) -> bool:
+    def has_entries(item: Any) -> bool:
+        is_list = item.attrs.get("MATLAB_class") == b"cell" and item.size in item.shape
+        is_field = bool(prefix) and "MATLAB_class" not in item.attrs
         refers = h5py.check_ref_dtype(item.dtype) is h5py.Reference
-        return refers and "MATLAB_class" not in item.attrs and 0 < item.size <= MAX_STRUCTS
+        return refers and (is_list or is_field) and 0 < item.size <= MAX_STRUCTS
 
     for name in group:
         # Links, virtual and external data would read other files. "#refs#" holds the insides of cells.
@@ -158,7 +166,7 @@ def _datasets(group: Any, prefix: str, depth: int, seen: set[Any]) -> Iterator[t
                 yield from _datasets(item, f"{prefix}{name}.", depth - 1, seen)
         elif is_plain(item) and not item.dtype.hasobject:
             yield prefix + name, [item]
-        elif is_plain(item) and prefix and is_field_of_array(item):
+        elif is_plain(item) and has_entries(item):
             entries = [group.file[reference] for reference in np.ravel(item[()])]
             if all(is_plain(entry) and not entry.dtype.hasobject for entry in entries):
                 yield prefix + name, entries
@@ -176,11 +184,17 @@ def _from_hdf5(dataset: Any) -> np.ndarray:
     return array if matlab_class is None else array.T
 
 
-def with_bare_names(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Name each field of a struct by its own name alone, where no other array has that name.
+def by_name(named: Named) -> dict[str, np.ndarray]:
+    """The arrays by lower-case name, and a struct's field by its own name alone where no other has it.
 
-    Single numbers do so only in the struct with the largest array: a user's `settings.version` is not ours.
+    Names that differ only in case, as N and n in a saved workspace, keep their spelling. Single numbers lose
+    their struct's name only in the struct with the largest array: a user's `settings.version` is not ours.
+    Nor is `position.y`, beside a measurement that is whole without its structs.
     """
+    counts = Counter(name.lower() for name, _ in named)
+    arrays = {name if counts[name.lower()] > 1 else name.lower(): array for name, array in named}
+    if "states" in arrays and any(_READING.fullmatch(name) for name in arrays):
+        return arrays
     bare = [name.rpartition(".")[2] for name in arrays]
     main = max(arrays, key=lambda name: arrays[name].size, default="").rpartition(".")[0].partition(".")[0]
     renamed = {}

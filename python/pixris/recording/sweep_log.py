@@ -14,6 +14,7 @@ from pixris.scenario import Scenario
 
 _COMPLEX = re.compile(r"\(?[-+]?[\d.][\d.e+-]*+ *+[-+]? *+[\d.e+-]*+[ij]\)?", re.IGNORECASE)
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_SAME_FREQUENCY = 1e-6  # a frequency that was measured, not set, wavers by less than this share
 
 
 class Trace(NamedTuple):
@@ -42,9 +43,20 @@ def find_traces(log: Log) -> list[Trace]:
                 phase = next(
                     (at for at in parts.values() if name_and_unit(log.labels[at])[0] == "phase"), None
                 )
-            if phase is not None and len({row[phase] for row in log.cells}) > 1:
+            if phase is not None and not _is_setting(log, phase):
                 traces.append(Trace(stem or "magnitude", (index, phase), True))
     return sorted(traces, key=lambda trace: trace.columns)
+
+
+def _is_setting(log: Log, index: int) -> bool:
+    """Whether an angle is the bench's: it never changes, or is not called a phase and moves in even steps."""
+    cells = [row[index].replace(",", ".") for row in log.cells]
+    if len(set(cells)) == 1:
+        return True
+    if re.search("ph|arg|s\\d", log.labels[index], re.IGNORECASE):
+        return False
+    steps = np.diff([float(cell) for cell in cells if re.fullmatch(r"[-+]?\d{1,9}(\.\d*)?", cell)])
+    return bool(np.unique(steps.round(6), return_counts=True)[1].max(initial=0) > len(cells) / 2)
 
 
 def capture_from_log(
@@ -54,6 +66,9 @@ def capture_from_log(
     links = scenario.antenna_count, scenario.users
     traces = _chosen(traces, links[0] * links[1], wanted)
     columns = [index for trace in traces for index in trace.columns]
+    for label in (log.labels[index] for index in columns):
+        if len({log.units[at] for at in log.others if log.labels[at] == label}) < log.labels.count(label):
+            raise InputError(f"several columns are headed {label[:40]!r}; number them, as in re0, im0, re1")
     names = [repr(log.labels[index][:40]) for index in columns]
     listed = ", ".join(names[:8]) + ", …" * (len(names) > 8)
     notes.append(
@@ -86,7 +101,10 @@ def _at_carrier(log: Log, present: np.ndarray, carrier_hz: float, notes: list[st
     if (index := log.frequency_column()) is None:
         return present
     column = log.column(index, present)[0]
-    hertz = column.finite() * _HERTZ.get(column.unit, 1.0)
+    values = column.finite()
+    # Without a unit, only one of them brings the values anywhere near the carrier.
+    fitting = (scale for scale in _HERTZ.values() if carrier_hz / 30 < values.max() * scale < carrier_hz * 30)
+    hertz = values * (_HERTZ.get(column.unit) or next(fitting, 1.0))
     nearest = hertz[np.abs(hertz - carrier_hz).argmin()]
     if abs(nearest - carrier_hz) > 0.05 * carrier_hz:
         raise InputError(
@@ -95,7 +113,7 @@ def _at_carrier(log: Log, present: np.ndarray, carrier_hz: float, notes: list[st
         )
     notes.append(f"kept the rows at {nearest / 1e9:g} GHz, the nearest to the scenario's frequency")
     kept = present.copy()
-    kept[present] = hertz == nearest
+    kept[present] = np.abs(hertz - nearest) < _SAME_FREQUENCY * nearest
     return kept
 
 
