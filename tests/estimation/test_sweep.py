@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pixris import Loop, Scenario
-from pixris.channel import channel_of
+from pixris.channel import Drop, channel_of
 from pixris.estimation import Estimate, Soundings
 from pixris.estimation.sweep import with_leftover
 
@@ -31,20 +31,40 @@ def test_noise_bursts_and_drift_are_left_to_the_learner():
         assert with_leftover(estimate, Soundings(spoiled, states)) is estimate
 
 
-@pytest.mark.parametrize("calls", [1, 37])
-def test_a_loop_learns_from_a_greedy_search_told_whole_or_row_by_row(calls):
+def greedy_search(rng, table, count, noise):
+    """States [count, N] that each change one element of the best so far, and their soundings."""
+    elements, options = table.shape[:2]
+    states = [best := np.zeros(elements, int)]
+    for step in range(count - 1):
+        states.append((best + (np.arange(elements) == step % elements) * rng.integers(1, options)) % options)
+        best = max(best, states[-1], key=lambda tried: abs(channel_of(table, tried).item()))
+    return np.array(states), channel_of(table, np.array(states)) + noise * normal(rng, count, 1, 1)
+
+
+def errors(rng, loop, table):
+    """The true and the stated error under random states, over the channel's variance."""
+    unseen = rng.integers(table.shape[1], size=(200, len(table)))
+    truth = channel_of(table, unseen)
+    error = np.mean(abs(loop.predict(unseen) - truth) ** 2)
+    return error / truth.var(), loop.estimate().error_power[0] / truth.var()
+
+
+@pytest.mark.parametrize("calls", [1, 10])
+def test_a_loop_learns_from_a_greedy_search_told_whole_or_in_parts(calls):
     rng = np.random.default_rng(2)
-    table, states = normal(rng, 36, 1) * [1, -1], [state := np.zeros(36, int)]
-    table = table.reshape(36, 2, 1, 1)
-    for flip in np.eye(36, dtype=int):
-        states.append(state ^ flip)
-        state = max(state, states[-1], key=lambda tried: abs(channel_of(table, tried).item()))
-    y = channel_of(table, np.array(states)) + 0.03 * normal(rng, 37, 1, 1)
+    table = (normal(rng, 36, 1) * [1, -1]).reshape(36, 2, 1, 1)
+    states, y = greedy_search(rng, table, 50, 0.03)
     loop = Loop(Scenario(rows=6, columns=6, element_source="phase:2"))
-    for rows in np.split(np.arange(37), calls):
-        loop.tell(np.array(states)[rows], y[rows])
-    unseen = rng.integers(2, size=(100, 36))
-    error = np.mean(abs(loop.predict(unseen) - channel_of(table, unseen)) ** 2)
-    assert error < 0.1 * np.var(channel_of(table, unseen)) and error < 2 * loop.estimate().error_power
+    for rows in np.split(np.arange(50), calls):
+        loop.tell(states[rows], y[rows])
+    error, stated = errors(rng, loop, table)
+    assert error < 0.02 and error < 4 * stated
     assert abs(channel_of(table, loop.best_state())) > 0.98 * abs(y).max()
-    assert not loop.report().stuck_elements
+
+
+def test_a_search_that_leaves_most_states_untried_keeps_the_rays_and_admits_its_error():
+    rng, scenario = np.random.default_rng(0), Scenario(rows=6, columns=6, still=True)
+    table, loop = Drop(scenario, 0).table(0), Loop(scenario)
+    loop.tell(*greedy_search(rng, table, 120, 0.03 * np.sqrt(table.var(axis=1).sum())))
+    error, stated = errors(rng, loop, table)
+    assert error < 0.8 and error < 2 * stated

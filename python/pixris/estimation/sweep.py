@@ -15,7 +15,7 @@ from pixris.channel import channel_of
 from pixris.estimation.base import Estimate, Soundings
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.blockwise import BlockwiseLearner
-from pixris.estimation.evidence import ALIKE_SHARE, Evidence
+from pixris.estimation.evidence import ALIKE_SHARE
 from pixris.estimation.learner import Report
 from pixris.estimation.memory.learner import LONGEST_PIECE, RoomLearner
 
@@ -23,6 +23,8 @@ from pixris.estimation.memory.learner import LONGEST_PIECE, RoomLearner
 _MOST_AXES, _MOST_ENTRIES = 2048, 2**23
 # The log-likelihood that c must gain, and the noise that it may leave, over the estimate's own.
 LEAST_GAIN, MOST_NOISE = 12.0, 2.0
+# A search that left less than this share of the changes of state untried is fitted without the rays.
+MOST_UNTRIED = 0.1
 _RATIOS = np.append(0, np.logspace(-4, 10, 57))
 
 
@@ -53,11 +55,7 @@ class SweepLearner(RoomLearner):
         if sweep is None or (sweep.states == sweep.states[0]).all():
             return estimate
         if self._fitted is None:
-            blank = replace(estimate, table=np.zeros_like(estimate.table))
-            is_alike = Evidence(sweep.states, self._state_count).rows_are_alike
-            plain = with_leftover(blank, sweep) if is_alike else blank
-            self._is_plain = plain is not blank
-            self._fitted = plain if self._is_plain else with_leftover(estimate, sweep)
+            self._fitted = self._fit(estimate, sweep)
         return self._fitted
 
     def report(self) -> Report:
@@ -65,6 +63,22 @@ class SweepLearner(RoomLearner):
         self.estimate()
         report = super().report()
         return Report(memory=report.memory, changes=report.changes) if self._is_plain else report
+
+    def _fit(self, remembered: Estimate, sweep: Soundings) -> Estimate:
+        if not self._creeps(sweep.states):
+            return with_leftover(remembered, sweep)
+        elements, states = remembered.table.shape[:2]
+        tried = len(np.unique(sweep.states + states * np.arange(elements))) - elements
+        untried = 1 - tried / (elements * (states - 1))
+        if untried < MOST_UNTRIED:
+            blank = Estimate(np.zeros_like(remembered.table), remembered.error_power, np.inf)
+            if (plain := with_leftover(blank, sweep)) is not blank:
+                self._is_plain = True
+                return plain
+        # Only the rays speak for the rest, and from such states the memory is far too sure of them.
+        fitted = with_leftover(remembered, sweep)
+        varying = np.var(fitted.table, axis=1).sum(axis=0).mean(axis=0)
+        return replace(fitted, error_power=np.maximum(fitted.error_power, untried * varying))
 
     def _creeps(self, states: np.ndarray) -> bool:
         changed = np.mean(states[1:] != states[:-1], axis=1)
