@@ -85,11 +85,13 @@ def test_a_cell_array_has_a_pattern_in_each_entry():
     cells = np.empty((1, 12), object)
     cells[0] = list(S.reshape(12, 2, 3))
     savemat("5.mat", {"run": {"states": cells, "y": Y1}, "notes": np.array(["a", 1], object)})
-    with h5py.File("7.mat", "w") as file:
+    with h5py.File("7.mat", "w", userblock_size=512) as file:
         references = [[save_7_3(file, f"#refs#/{i}", grid).ref] for i, grid in enumerate(cells[0])]
         states = file.create_dataset("states", data=references, dtype=h5py.ref_dtype)
         states.attrs["MATLAB_class"] = np.bytes_("cell")
         save_7_3(file, "y", Y1[None])
+    with open("7.mat", "r+b") as file:
+        file.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")
     for name in ("5.mat", "7.mat"):
         capture = open_measurement(name, PAIR).content
         assert np.array_equal(capture.y.ravel(), Y1) and np.array_equal(capture.states[0], S)

@@ -66,5 +66,6 @@ def test_a_search_that_leaves_most_states_untried_keeps_the_rays_and_admits_its_
     rng, scenario = np.random.default_rng(0), Scenario(rows=6, columns=6, still=True)
     table, loop = Drop(scenario, 0).table(0), Loop(scenario)
     loop.tell(*greedy_search(rng, table, 120, 0.03 * np.sqrt(table.var(axis=1).sum())))
-    error, stated = errors(rng, loop, table)
-    assert error < 0.8 and error < 2 * stated
+    stated = errors(rng, loop, table)[1]
+    missed = np.var(loop.estimate().table - table, axis=1).sum() / np.var(table, axis=1).sum()
+    assert missed < 0.6 and missed < 2 * stated  # four fifths of the table were never sounded

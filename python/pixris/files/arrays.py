@@ -18,6 +18,7 @@ MAX_BYTES = 2**31
 MAX_ARRAYS = 1000
 
 _MARKS = (b"PK\3\4", b"\x93NUMPY", b"MATLAB 5", b"MATLAB 7", b"\x89HDF")
+_HDF5_VERSION = b"\0\2IM"  # early files of version 7.3 call themselves 7.0
 SUFFIXES = (".npz", ".mat", ".npy")
 
 
@@ -42,7 +43,7 @@ def load_arrays(path: PathLike) -> dict[str, np.ndarray]:
         read = _read_npz
     elif head.startswith(b"\x93NUMPY"):
         read = _read_npy
-    elif head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    elif head.startswith((b"MATLAB 7.3", b"\x89HDF")) or head[124:] == _HDF5_VERSION:
         read = partial(read_hdf5, check_sizes=_check_sizes)
     elif head[126:128] in (b"IM", b"MI"):
         read = partial(read_version_5, check_sizes=_check_sizes)
