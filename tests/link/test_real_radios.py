@@ -10,13 +10,12 @@ from hypothesis import strategies as st
 from pixris import Scenario
 from pixris.channel import channel_of
 from pixris.link.acquisition import locate, search
-from pixris.link.base_bursts import BaseBursts
-from pixris.link.bursts import BEACON_SEED, Transmission, add_burst, known_sequence, transmission
-from pixris.link.calibration import Calibrator
+from pixris.link.bursts import BEACON_SEED, Transmission, add_burst, known_sequence, transmission, user_part
 from pixris.link.layout import announced_frame
 from pixris.link.noise import complex_noise
 from pixris.link.pulse import matched
 from pixris.link.tracking import Clock
+from pixris.link.uplink_receiver import UplinkReceiver
 from pixris.standin.bench import Bench
 
 ROOM = Scenario(users=2, antennas=(3, 1), rows=4, columns=4, snr_db=5, still=True, equal_users=True)
@@ -106,36 +105,41 @@ def test_no_sounding_that_met_interference_is_kept():
         assert len(piece.labels) > 6 and abs(errors).max() < 0.03
 
 
-def calibrated(level, antennas=3, lag=0, dead=None):
-    frame, rng = announced_frame(2, antennas, 60e3, 6000), np.random.default_rng(0)
-    calibrator, bursts = Calibrator(frame, antennas, 4), BaseBursts(antennas, 4, 0.2, level)
-    coupling = np.exp(1j * np.add.outer(range(antennas), range(antennas))) * (
-        1 - np.eye(antennas) * (antennas > 1)
-    )
-    coupling[:, dead or []] = 0
-    for block in range(4):
-        first, samples = bursts.opening(block, frame)
-        air = 0.004 * complex_noise(rng, (antennas, 8000))
-        add_burst(air, block * 24000 - lag, Transmission(first, 2 * coupling @ samples))
-        calibrator.plan(block, frame)
-        results = calibrator.feed(block * 24000, air.view(np.float32).clip(-1, 1).view(np.complex64).T)
-    return faults(calibrator) if antennas > 1 else results[-1][1]
+def heard(amplitude=0.02, noise=0.004, frequency=0.0, joins=False):
+    """A receiver after a few blocks in which only user 0 sends, clipped and rounded as UHD's 16 bits are."""
+    frame, rng = announced_frame(2, 2, 60e3, 3000), np.random.default_rng(0)
+    receiver = UplinkReceiver(frame, 2, 4)
+    start, symbols = user_part(frame, 0, None if joins else 0)
+    for block in range(4 if joins else 2):
+        air = noise * complex_noise(rng, (2, 12000))
+        first, samples = transmission(0.1 * symbols[None], 4 * start, 4, frequency)
+        add_burst(air, 0, Transmission(first, 10 * amplitude * np.array([[1], [1j]]) * samples))
+        parts = np.round(air.view(np.float32).clip(-1, 1) * 2**15) / 2**15
+        receiver.plan(block, frame)
+        receiver.feed(block * 12000, parts.view(np.complex64).T)
+    return receiver
 
 
-@pytest.mark.parametrize(("level", "kind", "sign"), [(0.006, "weak", 1), (4, "clipping", -1)])
-def test_the_decibels_that_the_calibrator_asks_for_mend_it(level, kind, sign):
-    change_db = float(calibrated(level)[kind].split("by ")[1].split()[0])
-    assert change_db < 20 and not calibrated(level * 10 ** (sign * change_db / 20))
+@pytest.mark.parametrize(("kind", "amplitude", "sign"), [("weak", 1.3e-3, 1), ("clipping", 3, -1)])
+def test_the_decibels_that_are_asked_of_a_user_mend_it(kind, amplitude, sign):
+    text = faults(heard(amplitude))[kind]
+    change_db = float(text.split("by ")[1].split()[0])
+    mended = heard(amplitude * 10 ** (sign * (change_db + 0.5) / 20))
+    assert text.startswith("user 0") and change_db < 20 and mended.present[0] and not faults(mended)
 
 
-def test_a_dead_chain_and_too_long_a_delay_are_not_blamed_on_gains():
-    assert "transmit channel 1" in calibrated(0.1, dead=[1])["dead_chain"]
-    assert "3.0 ms" in calibrated(0.1, lag=720)["delay"] and not calibrated(0.1, lag=480)
+def test_only_noise_that_is_lost_in_the_samples_steps_is_blamed_on_the_receive_gain():
+    assert not faults(heard(0, 1e-4))  # −80 dBFS, which decimation makes usual
+    change_db = float(faults(heard(0, 2e-5))["low_gain"].split("by ")[1].split()[0])
+    assert change_db < 20 and not faults(heard(0, 2e-5 * 10 ** (change_db / 20)))
 
 
-def test_a_lone_antenna_gives_its_delay_only_if_it_hears_itself():
-    assert calibrated(0.1, 1, lag=300).loop_delay == pytest.approx(300, abs=0.2)
-    assert calibrated(0.1, 1, lag=300, dead=[0]).loop_delay is None
+@pytest.mark.parametrize("offset_khz", [-30, 2.5, 0])
+def test_a_user_that_sends_and_receives_on_different_frequencies_is_named(offset_khz):
+    receiver = heard(frequency=offset_khz / 60, joins=True)
+    assert (receiver.advances[0] is None) == bool(offset_khz)
+    assert list(faults(receiver)) == ["off_carrier"] * bool(offset_khz)
+    assert all(f"user 0 arrives {offset_khz:+.1f} kHz" in text for text in faults(receiver).values())
 
 
 @settings(max_examples=15)

@@ -5,7 +5,8 @@ import pmt
 
 from pixris.link import Frame
 from pixris.link.findings import Finding
-from pixris.link.uplink_receiver import Piece, UplinkReceiver
+from pixris.link.piece import Piece
+from pixris.link.uplink_receiver import UplinkReceiver
 from pixris.packets import FEEDBACK_BYTES, decode_short
 from pixris.scenario import Scenario
 

@@ -8,7 +8,7 @@ from pixris.files.arrays import load_arrays
 from pixris.link.acquisition import MARGIN, locate
 from pixris.link.base_bursts import MAX_SKEW
 from pixris.link.bursts import BEACON_SEED, calibration_tones, known_sequence
-from pixris.link.chain_faults import mirrored_chains, misfit
+from pixris.link.chain_faults import mirrored_chains, misfit, step_text
 from pixris.link.delays import LEAD, Profile, delay_weights, peaks, profile
 from pixris.link.findings import Finding, overload_db
 from pixris.link.frame import Frame
@@ -173,15 +173,8 @@ class Calibrator:
         allowed = _STEP_SHARE * abs(ways) ** 2 + 10 * noise
         if (np.sum(abs(ways - ways.T) ** 2, axis=0) <= np.sum(allowed + allowed.T, axis=0)).all():
             return False
-        turns = alone.ratios / known.ratios
-        # The chain that stepped is the one that differs from the most others.
-        apart = abs(np.angle(np.outer(turns, turns.conj()), deg=True))
-        chain = len(turns) - 1 - int(apart.sum(axis=1)[::-1].argmax())
-        degrees = np.median(np.delete(apart[chain], chain))
         self.steps, self._since_step = self.steps + 1, 0
-        self._step_text = (
-            f"channel {chain}'s phase stepped by {degrees:.0f}° from the others; calibrated anew"
-        )
+        self._step_text = step_text(alone.ratios / known.ratios)
         return True
 
     def _fail(self, finding: Finding) -> None:

@@ -33,6 +33,19 @@ def misfit(snr: np.ndarray) -> Finding:
     return Finding("not_reciprocal", text)
 
 
+def step_text(changes: np.ndarray) -> str:
+    """Which chain stepped, and how far, from each ratio's new value over its old one, [M]."""
+    # The chain that stepped is the one that differs from the most others. A log's parts are gain and phase.
+    apart = np.log(np.outer(changes, 1 / changes))
+    chain = len(changes) - 1 - int(abs(apart).round(9).sum(axis=1)[::-1].argmax())
+    others = np.delete(apart[chain], chain)
+    nepers, radians = np.median(abs(others.real)), np.median(abs(others.imag))
+    part, size = "phase", f"{np.degrees(radians):.0f}°"
+    if nepers > radians:
+        part, size = "gain", f"{decibels(np.exp(2 * nepers)):.1f} dB"
+    return f"channel {chain}'s {part} stepped by {size} from the others; calibrated anew"
+
+
 def _lines(fits: np.ndarray, shows: np.ndarray) -> list[str]:
     """The chains whose whole row or column `fits` a fault, and that `shows` it somewhere."""
     sides = (("transmit", 1), ("receive", 0))

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pixris.link.acquisition import MARGIN, Fix, Scan, is_there, locate, search
+from pixris.link.acquisition import MARGIN, Fix, Scan, is_there, locate
 from pixris.link.bursts import ADVANCE_STEPS, JOIN_LEAD, ranging_sequence
 from pixris.link.delays import LEAD, Skew, delay_weights, deskew, peaks, profile
 from pixris.link.findings import Finding, decibels, overload_db
 from pixris.link.frame import PAUSE, Frame
 from pixris.link.pulse import matched, rotation
+from pixris.link.strays import stray_join
 from pixris.link.tracking import Offsets
 
 MAX_DELAY = 2
@@ -32,7 +33,7 @@ class Ranging:
     """
 
     def __init__(self, frame: Frame, antenna_count: int, samples_per_symbol: int) -> None:
-        self._step, self._symbol_rate = samples_per_symbol, frame.symbol_rate
+        self._step = samples_per_symbol
         self._skew = Skew(antenna_count)
         self.offsets = [Offsets(samples_per_symbol) for _ in range(frame.users)]
         self.present = np.zeros(frame.users, bool)
@@ -43,7 +44,7 @@ class Ranging:
         self._overload_db = np.zeros(frame.users)
         self._was_heard, self._powers = np.zeros(frame.users, bool), np.zeros(frame.users)
         self._variants = [0] * frame.users
-        self._mirrored: int | None = None
+        self._strays: dict[int, Finding] = {}
         self._blocks = 0
 
     @property
@@ -62,12 +63,7 @@ class Ranging:
 
     @property
     def findings(self) -> list[Finding]:
-        found = []
-        if self._mirrored is not None:
-            text = (
-                f"user {self._mirrored} arrives with a mirrored spectrum: its transmitter, or this receiver,"
-            )
-            found.append(Finding("mirrored", text + " swaps I and Q; restart that radio"))
+        found = list(self._strays.values())
         for user in np.flatnonzero(self.twins):
             found.append(Finding("twins", f"two users send as number {user}; give each its own number"))
         if self._overload_db.any():
@@ -115,7 +111,7 @@ class Ranging:
             )
             self._twin_signs[user, self._blocks % _TWIN_BLOCKS] = is_twin
             self._silent_for[user] = 0 if heard or self.present[user] else self._silent_for[user] + 1
-        self._check_mirror(window, frame)
+        self._look_for_strays(window, frame)
 
     def _follow(self, read: Reader, frame: Frame, user: int) -> bool:
         """Look where the user is due. True if both of its sequences are there."""
@@ -182,19 +178,14 @@ class Ranging:
         else:
             offsets.delay.update(fix.position, fix.position_variance)
 
-    def _check_mirror(self, window: np.ndarray, frame: Frame) -> None:
-        """Now and then, look for one missing user's join mirrored, and so twice its carrier offset off."""
+    def _look_for_strays(self, window: np.ndarray, frame: Frame) -> None:
+        """That search is dear, so it is made now and then, for one missing user."""
         missing = np.flatnonzero(self._silent_for >= _PATIENCE).tolist()
-        if self._mirrored not in missing:
-            self._mirrored = None
-        powers = np.nan_to_num(abs(window[:, : window.shape[1] // 64 * 64]) ** 2).reshape(len(window), -1, 64)
-        stretches = powers.mean(axis=(0, 2))
-        if missing and self._blocks % 2 == 0 and stretches.max() > 2 * np.median(stretches):
+        self._strays = {user: finding for user, finding in self._strays.items() if user in missing}
+        if missing and self._blocks % 2 == 0:
             user = missing[self._blocks // 2 % len(missing)]
-            sequences = np.conj([ranging_sequence(frame, user, variant, True) for variant in (0, 1)])
-            loudest = window[powers.sum(axis=(1, 2)).argmax()]
-            if search(loudest, sequences, self._step, 70e3 / self._symbol_rate):
-                self._mirrored = user
+            if finding := stray_join(window, frame, user, self._step):
+                self._strays[user] = finding
 
 
 def latest_arrival(frame: Frame) -> int:

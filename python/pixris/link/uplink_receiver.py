@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,39 +11,17 @@ from pixris.link.bursts import check_radio_frame
 from pixris.link.delays import LEAD, deskew
 from pixris.link.findings import FULL_SCALE, Finding, decibels, overload_db
 from pixris.link.frame import Frame, Slot
-from pixris.link.pilots import pilot_matrix
+from pixris.link.piece import Piece
 from pixris.link.pulse import matched, rotation
 from pixris.link.ranging import MAX_DELAY, Ranging, latest_arrival
 from pixris.link.samples import Plans, SampleWindow
 from pixris.link.slots import Interference, fit_slots, quiet_levels
 
-_QUIET_SYMBOLS = 64
+_QUIET_REACH = 32 + MARGIN
 _QUIET_STEP = 0.2
 _STEPPED_SETTLE_S = 0.002  # a frame that settles for longer is not switched on the radio's clock
-_LEAST_NOISE = 2.0**-22  # a sample's noise power at which a 12-bit converter's steps begin to show
-
-
-class Piece(NamedTuple):
-    """The `channels` [S, M, K] of a block's usable slots, with their `labels` [S], and the `invalid` slots.
-
-    A frame that is not announced also gives its ideal `symbols` [n, M] from `position`. An announced one
-    gives each user's `feedback` [frame.feedback, M], or None, in the block's final piece.
-    """
-
-    block: int
-    position: int
-    symbols: np.ndarray
-    invalid: list[Slot]
-    noise_power: float | None
-    labels: np.ndarray
-    channels: np.ndarray
-    feedback: list[np.ndarray | None]
-    is_final: bool
-
-    @property
-    def invalid_runs(self) -> list[tuple[int, int]]:
-        """The invalid slots as (offset, count) among the `symbols`."""
-        return [(slot.start - self.position, slot.stop - slot.start) for slot in self.invalid]
+# One step of UHD's 16-bit samples. A USRP's decimation leaves the noise far below its converter's own steps.
+_LEAST_NOISE = 2.0**-30
 
 
 class UplinkReceiver(Ranging):
@@ -104,13 +81,12 @@ class UplinkReceiver(Ranging):
             text = f"the pilots clip; lower the receive gain by {self._slot_overload_db:.0f} dB or more"
             found.append(Finding("clipping", text))
         if self._is_too_late:
-            text = (
-                f"the radios' delays make the users {self._shift} symbols late, so they miss the surface's "
-            )
-            found.append(Finding("late_users", text + "slots; Base Station and User Terminal correct that"))
+            text = f"the radios' delays make the users {self._shift} symbols late, so they miss the "
+            text += "surface's slots; Base Station and User Terminal correct that"
+            found.append(Finding("late_users", text))
         if self.noise_power and self.noise_power * self._step < _LEAST_NOISE and not self.present.all():
-            lack_db = np.ceil(decibels(4 * _LEAST_NOISE / self._step / self.noise_power))
-            text = f"the noise is below the converter's steps; raise the receive gain by {lack_db:.0f} dB"
+            lack_db = np.ceil(decibels(10 * _LEAST_NOISE / self._step / self.noise_power))
+            text = f"the noise is below the samples' steps; raise the receive gain by {lack_db:.0f} dB"
             found.append(Finding("low_gain", text))
         return sorted(found, key=lambda finding: not finding.is_fault)
 
@@ -186,11 +162,8 @@ class UplinkReceiver(Ranging):
 
     def _track(self) -> None:
         """Measure the noise, and range the others for the next block, when nothing waits for us."""
-        middle, reach = (
-            self._frame.turnaround_start + self._frame.turnaround // 2,
-            _QUIET_SYMBOLS // 2 + MARGIN,
-        )
-        self._listen(middle - reach, middle + reach)
+        middle = self._frame.turnaround_start + self._frame.turnaround // 2
+        self._listen(middle - _QUIET_REACH, middle + _QUIET_REACH)
         self._range(~self._newcomers)
 
     def _range(self, users: np.ndarray) -> None:
@@ -208,22 +181,12 @@ class UplinkReceiver(Ranging):
             piece = self._piece(frame, (), is_final=False)._replace(invalid=list(frame.sounding_slots))
         else:
             piece = self._piece(frame, frame.sounding_slots, is_final=False)
-        return self._with_symbols(piece, 0, frame.gap_start)
+        return piece.with_symbols(frame, 0, frame.gap_start)
 
     def _confirm(self) -> Piece:
         frame = self._frame
         piece = self._piece(frame, frame.slots[frame.chosen_label :], is_final=True)
-        return self._with_symbols(piece, frame.gap_start, frame.length)
-
-    def _with_symbols(self, piece: Piece, start: int, stop: int) -> Piece:
-        """Write the slots again as they should have arrived. Outside the pilots the result is zero."""
-        users, symbols = self._frame.users, np.zeros((stop - start, len(self._dc)), np.complex64)
-        for label, passes in zip(
-            piece.labels, pilot_matrix(users) @ piece.channels.swapaxes(1, 2), strict=True
-        ):
-            slot = self._frame.slots[label]
-            symbols[slot.pilots - start : slot.stop - start].reshape(-1, *passes.shape)[:] = passes
-        return piece._replace(position=start, symbols=symbols)
+        return piece.with_symbols(frame, frame.gap_start, frame.length)
 
     def _piece(self, frame: Frame, slots: Sequence[Slot], is_final: bool) -> Piece:
         antennas, reach = len(self._dc), (self._shift - frame.guard, self._shift + frame.guard)
@@ -248,10 +211,8 @@ class UplinkReceiver(Ranging):
             self.events["interference"] += int(is_hit.sum()) * is_final
             channels, usable = channels[~is_hit], list(compress(usable, ~is_hit))
             channels[..., ~self.present] = 0
-        labels, invalid = (
-            np.array([slot.label for slot in usable], int),
-            [s for s in slots if s not in usable],
-        )
+        labels = np.array([slot.label for slot in usable], int)
+        invalid = [slot for slot in slots if slot not in usable]
         no_symbols = np.zeros((0, antennas), np.complex64)
         return Piece(
             self._block or 0, 0, no_symbols, invalid, self.noise_power, labels, channels, [], is_final

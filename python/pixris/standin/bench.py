@@ -12,9 +12,10 @@ from pixris.link.bursts import transmission, user_part
 from pixris.link.calibration import Calibrator
 from pixris.link.findings import Finding
 from pixris.link.layout import Layout, announceable_settle, station_frame
+from pixris.link.piece import Piece
 from pixris.link.reciprocity import MAX_ERROR
 from pixris.link.terminal import Terminal, Timing
-from pixris.link.uplink_receiver import Piece, UplinkReceiver
+from pixris.link.uplink_receiver import UplinkReceiver
 from pixris.packets import Receiver, Sender
 from pixris.scenario import Scenario
 from pixris.standin.air import Air

@@ -45,7 +45,8 @@ class Radio:
         self.channels = channels
         self.transmit_chains, self.receive_chains = chains(), chains()
         self._dc = (impairments.dc * np.exp(2j * np.pi * rng.random((channels, 1)))).astype(np.complex64)
-        self._rng = own = rng.spawn(1)[0]
+        # A generator of its own keeps a seed's chains the same in every profile. NumPy 1.24 has no `spawn`.
+        self._rng = own = np.random.default_rng(rng.bit_generator._seed_seq.spawn(1)[0])  # type: ignore[attr-defined]
         self.transmit_delays, self.receive_delays = delays(), delays()
         self._images = phasors(impairments.image_db), phasors(impairments.image_db)
         self._leakage = phasors(impairments.leakage_db)
