@@ -19,16 +19,18 @@ class Loopback:
     """A calibrator that hears its own bursts through `paths` [hearer, sender], `lag` samples late."""
 
     def __init__(self, paths=COUPLING, level=0.1, lag=0):
-        self.paths, self._lag, self._rng = paths.copy(), lag, np.random.default_rng(0)
+        self.paths, self._rng = paths.copy(), np.random.default_rng(0)
+        self._lags = np.broadcast_to(lag, len(paths))
         self._frame = announced_frame(2, len(paths), 60e3, 3000)
         self._bursts = BaseBursts(len(paths), 4, 0.2, level)
         self.calibrator, self.results, self._block = Calibrator(self._frame, len(paths), 4), [], 0
 
     def run(self, blocks=4):
         for block in range(self._block, self._block + blocks):
+            air = 0.004 * complex_noise(self._rng, (len(self.paths), 12000))
             first, samples = self._bursts.opening(block, self._frame)
-            air = 0.004 * complex_noise(self._rng, (len(self.paths), 8000))
-            add_burst(air, block * 12000 - self._lag, Transmission(first, 2 * self.paths @ samples))
+            add_burst(air, block * 12000, Transmission(first, 2 * self.paths @ samples))
+            air = np.stack([np.roll(row, lag) for row, lag in zip(air, self._lags, strict=True)])
             self.calibrator.plan(block, self._frame)
             clipped = air.view(np.float32).clip(-1, 1).view(np.complex64)
             self.results += [result for _, result in self.calibrator.feed(block * 12000, clipped.T)]
@@ -108,6 +110,24 @@ def test_a_dead_chain_separate_antennas_and_too_long_a_delay_are_not_blamed_on_g
     assert "transmit channel 1" in Loopback(COUPLING * [1, 0, 1]).run().findings["dead_chain"]
     assert list(Loopback(COUPLING * [[1, -1, 1], [1, 1, 1], [1, 1, 1]]).run().findings) == ["not_reciprocal"]
     assert "3.0 ms" in Loopback(lag=720).run().findings["delay"] and not Loopback(lag=480).run().findings
+
+
+@pytest.mark.parametrize(("lag", "words"), [(4800, "20.0 ms late"), (-240, "1.0 ms early")])
+def test_samples_that_are_far_from_their_timestamps_are_not_blamed_on_gains(lag, words):
+    findings = Loopback(lag=lag).run(5).findings
+    assert list(findings) == ["delay"] and words in findings["delay"]
+
+
+def test_the_skew_is_in_samples():
+    link = Loopback(level=1, lag=[40, 42, 43])
+    link.calibrator.receive_skew = np.array([-5, 1, 4]) / 3
+    np.testing.assert_allclose(link.run(2).results[-1].skew, 0, atol=0.05)
+
+
+def test_the_beacon_is_steered_as_on_the_uplink():
+    frame, bursts, phases = announced_frame(2, 3, 60e3), BaseBursts(3, 4, 0.1), np.array([1, 1j, -1])
+    bursts.ratios = TRANSMIT / RECEIVE
+    assert spread(TRANSMIT * bursts.opening(0, frame, phases=phases).samples[:, 100], RECEIVE * phases) < 1e-4
 
 
 def test_two_antennas_that_hear_only_noise_are_not_calibrated():

@@ -8,7 +8,7 @@ from pixris.files.arrays import load_arrays
 from pixris.link.acquisition import MARGIN, locate
 from pixris.link.base_bursts import MAX_SKEW
 from pixris.link.bursts import BEACON_SEED, calibration_tones, known_sequence
-from pixris.link.chain_faults import mirrored_chains, misfit, step_text
+from pixris.link.chain_faults import mirrored_chains, misfit, misplaced, step_text
 from pixris.link.delays import LEAD, Profile, delay_weights, peaks, profile
 from pixris.link.findings import Finding, overload_db
 from pixris.link.frame import Frame
@@ -19,7 +19,8 @@ from pixris.link.samples import Plans, SampleWindow
 FORMAT_VERSION = 1
 _MEMORY = 0.9
 _STEP_SHARE = 0.004  # of a chain's coupling that its old ratio fails to explain: a step of 5°
-_NEWS_BLOCKS, _STEADY_BLOCKS = 12, 8
+_NEWS_BLOCKS, _STEADY_BLOCKS, _SEARCH_EVERY = 12, 8, 8
+_EARLIEST = 4  # symbols by which the beacon may seem to come before it was sent
 _PATIENCE = 2  # blocks that may fail before that is a fault: the first pass before any tone is sent
 
 
@@ -44,6 +45,7 @@ class Calibrator:
         self._lag = self._steady_for = self._failures = self._since_step = 0
         self._result: Calibration | None = None
         self._fault: Finding | None = None
+        self._misplaced: Finding | None = None
         self._step_text = ""
         self.receive_skew: np.ndarray | None = None
         self.clipped = self.steps = 0
@@ -146,7 +148,7 @@ class Calibrator:
 
     def _find_beacon(self, frame: Frame) -> None:
         """The beacon, heard through the same coupling, says roughly how late the tones are."""
-        early = MARGIN + 4
+        early = MARGIN + _EARLIEST
         samples = self._read(frame.beacon_start - early, frame.announcement_start + self._latest + MARGIN)
         samples -= np.nan_to_num(samples).mean(axis=1, keepdims=True)
         beacon = known_sequence(BEACON_SEED, frame.beacon)
@@ -178,9 +180,26 @@ class Calibrator:
         return True
 
     def _fail(self, finding: Finding) -> None:
-        self._failures, self._fault, self._steady_for = self._failures + 1, finding, 0
-        if self._failures > _PATIENCE:
+        self._failures, self._steady_for = self._failures + 1, 0
+        if self._failures <= _PATIENCE:
+            self._misplaced = None
+        else:
             self._result = None
+            if self._failures % _SEARCH_EVERY == _PATIENCE + 1:
+                self._misplaced = self._search_block()
+        self._fault = self._misplaced or finding
+
+    def _search_block(self) -> Finding | None:
+        """Whether the beacon is far from where it is due: then no level is to blame. Two antennas will do."""
+        frame = self._frame
+        start = frame.beacon_start - frame.length - MARGIN
+        samples = self._read(start, frame.announcement_start + MARGIN)[:2]
+        samples -= np.nan_to_num(samples).mean(axis=1, keepdims=True)
+        fix = locate(samples, known_sequence(BEACON_SEED, frame.beacon), self._step, reach=0)
+        if fix is None:
+            return None
+        late = (fix.position / self._step - MARGIN + frame.length / 2) % frame.length - frame.length / 2
+        return None if -_EARLIEST <= late <= self._latest else misplaced(late / frame.symbol_rate)
 
 
 def save_calibration(path: PathLike, calibration: Calibration, frequency_hz: float) -> None:

@@ -33,6 +33,16 @@ def misfit(snr: np.ndarray) -> Finding:
     return Finding("not_reciprocal", text)
 
 
+def misplaced(late_s: float) -> Finding:
+    """For a beacon that is heard far outside the delays of a radio."""
+    text = (
+        f"this radio hears its own beacon {1e3 * abs(late_s):.1f} ms {'late' if late_s > 0 else 'early'}. "
+        "A block next to the radio shifts the samples against their tags, as any may after unlock(); "
+        "stop the flowgraph and start it again"
+    )
+    return Finding("delay", text)
+
+
 def step_text(changes: np.ndarray) -> str:
     """Which chain stepped, and how far, from each ratio's new value over its old one, [M]."""
     # The chain that stepped is the one that differs from the most others. A log's parts are gain and phase.
