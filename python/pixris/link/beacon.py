@@ -11,6 +11,7 @@ from pixris.link.findings import Finding, overload_db
 from pixris.link.frame import Frame
 from pixris.link.pulse import matched, rotation
 from pixris.link.samples import SampleWindow
+from pixris.link.spurs import Image
 from pixris.link.tracking import MAX_CLOCK_ERROR, Clock, Offset
 
 MAX_MISSES = 3
@@ -34,6 +35,7 @@ class BeaconFollower:
         self._carrier = Offset(0)
         self._searched = 0
         self._dc: complex | None = None
+        self._image = Image()
         self._downlink_overload_db = 0.0
         self._noted: dict[str, tuple[int, Finding]] = {}
         self.block: int | None = None
@@ -104,7 +106,7 @@ class BeaconFollower:
         """`count` symbols from `start` in this block, following the base station's clock through them."""
         lead = MARGIN + self._slack
         samples = self._read(clock, start - lead, start + count + lead)[0] - np.complex64(self._dc or 0)
-        samples *= rotation(-self.frequency / self._step, 0, samples.size)
+        samples = self._image.remove(samples) * rotation(-self.frequency / self._step, 0, samples.size)
         most = self._slack * self._step
         late = min(max(clock.delay + start * self._step * clock.stretch, -most), most)
         return matched(samples, self._step, lead * self._step + late, count, self._stretch(clock))

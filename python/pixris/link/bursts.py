@@ -10,7 +10,7 @@ from pixris.errors import InputError
 from pixris.link.findings import FULL_SCALE
 from pixris.link.frame import PAUSE, Frame
 from pixris.link.modulation import modulate, pseudo_random_bits
-from pixris.link.pilots import pilot_matrix
+from pixris.link.pilots import radio_pilots
 from pixris.link.pulse import SPAN, rotation, shape, steady_runs
 
 BEACON_SEED, RANGING_SEED = 1000, 1001
@@ -80,13 +80,14 @@ def ranging_sequence(frame: Frame, user: int, variant: int = 0, is_joining: bool
 
 def user_symbols(frame: Frame, user: int, variant: int = 0, feedback: np.ndarray | None = None) -> np.ndarray:
     """One user's symbols [S] from `frame.ranging_start(user)`: ranging, `feedback` and the pilots."""
-    start, pilots = frame.ranging_start(user), pilot_matrix(frame.users)[:, user]
+    start = frame.ranging_start(user)
+    pilots = radio_pilots(frame, max(slot.stop - slot.pilots for slot in frame.slots))[:, user]
     symbols = np.zeros(frame.slots[-1].stop - start, np.complex64)
     symbols[: frame.ranging] = ranging_sequence(frame, user, variant)
     if feedback is not None:
         symbols[frame.ranging :][: frame.feedback] = feedback
     for slot in frame.slots:
-        symbols[slot.pilots - start : slot.stop - start].reshape(-1, frame.users)[:] = pilots
+        symbols[slot.pilots - start : slot.stop - start] = pilots[: slot.stop - slot.pilots]
     return symbols
 
 

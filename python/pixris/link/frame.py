@@ -39,7 +39,8 @@ class Frame:
 
     An announced frame has an `announcement` right after the beacon, `feedback` after each user's ranging,
     and pauses for radios that are up to `delay` symbols late in each direction. Its blocks are all of one
-    length, but each has its own layout: see `varied`.
+    length, but each has its own layout: see `varied`. With `pilots_turn`, each pass of the pilots that
+    radios send is a quarter cycle on from the last, which keeps a mirror image out of the soundings.
     """
 
     users: int
@@ -60,6 +61,7 @@ class Frame:
     announcement: int = 0
     feedback: int = 0
     delay: int = 0
+    pilots_turn: bool = False
 
     def __post_init__(self) -> None:
         check_number("users", self.users, 1, 256, whole=True)

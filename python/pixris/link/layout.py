@@ -75,6 +75,7 @@ def announced_frame(users: int, antenna_count: int, symbol_rate: float, length: 
         downlink=64,
         symbol_rate=symbol_rate,
         guard=3,
+        pilots_turn=True,
         beacon=256,
         calibration=TONE_SYMBOLS * antenna_count,
         ranging=64,

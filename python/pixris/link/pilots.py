@@ -18,6 +18,12 @@ def pilot_matrix(users: int) -> np.ndarray:
     return np.fft.fft(np.eye(users), norm="ortho")
 
 
+def radio_pilots(frame: Frame, count: int) -> np.ndarray:
+    """The first `count` pilot symbols [count, K] that the users' radios send in a slot."""
+    turns = 1j ** (np.arange(count) // frame.users % 4 * frame.pilots_turn)
+    return turns[:, None] * np.resize(pilot_matrix(frame.users), (count, frame.users))
+
+
 def uplink_symbols(frame: Frame) -> np.ndarray:
     """What the users send in one block, [frame.length, K]: pilots in the slots, and silence elsewhere."""
     symbols = np.zeros((frame.length, frame.users), np.complex64)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pixris.link.acquisition import MARGIN
 from pixris.link.frame import Frame
-from pixris.link.pilots import pilot_matrix
+from pixris.link.pilots import radio_pilots
 from pixris.link.pulse import SPAN, matched, shape
 
 _STRETCH = 16  # symbols that are judged quiet or not together
@@ -28,7 +28,7 @@ def fit_slots(
     start, from which the pilots begin `starts` [S] symbols on.
     """
     count, guard = samples.shape[2], frame.guard
-    pilots = np.resize(pilot_matrix(frame.users), (count // step - 2 * guard, frame.users))
+    pilots = radio_pilots(frame, count // step - 2 * guard)
     waveforms = np.empty((frame.users, count), complex)
     for user, delay in enumerate(np.clip(delays, -guard * step, guard * step)):
         whole = int(np.floor(delay))

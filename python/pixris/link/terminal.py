@@ -11,6 +11,7 @@ from pixris.link.beacon import MAX_MISSES, BeaconFollower
 from pixris.link.findings import decibels, overload_db
 from pixris.link.frame import Frame
 from pixris.link.layout import announced_frame
+from pixris.link.spurs import without_leakage
 from pixris.link.tracking import Clock
 
 _DC_STEP = 0.2
@@ -163,11 +164,16 @@ class Terminal(BeaconFollower):
         start, stop = layout.turnaround_start + 2 * MARGIN, layout.downlink_start - 2 * MARGIN
         if layout.announcement:
             start, stop = layout.downlink_start, layout.length
-        level = complex(self._read(clock, start, stop).mean())
+        samples = self._read(clock, start, stop)[0]
+        level = complex(samples.mean())
         self._downlink_overload_db = overload_db(self._read(clock, layout.length - 64, layout.length))
         if np.isfinite(level):
             self._dc = level if self._dc is None else self._dc + _DC_STEP * (level - self._dc)
+            if layout.announcement:
+                self._image.learn(samples[::2] - np.complex64(level))
         symbols = self._symbols(clock, layout.downlink_start, layout.downlink)
+        if layout.announcement:
+            symbols = without_leakage(symbols)
         is_whole = np.isfinite(symbols).all()
         self.events["missing_samples"] += not is_whole
         self._layout = None
