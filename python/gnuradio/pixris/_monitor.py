@@ -16,7 +16,14 @@ _POLL_S, _REPEAT_S = 0.2, 10.0
 RECENT_BLOCKS = 10
 LEAST_SINR_DB = -5.0
 """Below it, a user was given no power."""
-_MISSED_BURSTS = ("time_error", "underflow", "seq_error", "late_burst")
+_MISSED_BURSTS = (
+    "time_error",
+    "underflow",
+    "underflow_in_packet",
+    "seq_error",
+    "seq_error_in_burst",
+    "late_burst",
+)
 
 
 def remarks_of(stage: str, findings: Iterable[Finding]) -> list[Remark]:

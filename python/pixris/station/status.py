@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 STAGES = ("beacon", "timing", "calibration", "surface", "data")
 _MOST_CAUSES = 3
+_ROOT_CAUSES = ("no_time", "wrong_rate", "no_samples", "mirrored", "delay")  # they spoil other readings
 
 
 class Remark(NamedTuple):
@@ -31,7 +32,11 @@ def summarise(remarks: Sequence[Remark], delivery: str) -> Status:
     # A fault at any stage may be the cause of waiting at an earlier one.
     open_ = sorted(
         (remark for remark in remarks if remark.level != "note"),
-        key=lambda remark: (remark.level != "stuck", STAGES.index(remark.stage)),
+        key=lambda remark: (
+            remark.level != "stuck",
+            remark.kind not in _ROOT_CAUSES,
+            STAGES.index(remark.stage),
+        ),
     )
     if not open_:
         return Status("data", False, "ok", ". Note: ".join([f"[5/5] data: {delivery}", *notes]))
