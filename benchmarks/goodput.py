@@ -87,7 +87,8 @@ def main() -> None:
     parser.add_argument(
         "--learn", type=int, default=24, help="blocks before the measurement; twice if stepped"
     )
-    parser.add_argument("--blocks", type=int, default=16)
+    # A retry holds back some blocks of packets, which a short window may count or miss.
+    parser.add_argument("--blocks", type=int, default=100, help="measured in each run")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs/images/goodput.png")
     args = parser.parse_args()
