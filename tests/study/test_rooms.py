@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pixris import InputError, Loop, Scenario
+from pixris import InputError, Loop, Scenario, load_scenario
 from pixris.channel import channel_of
+from pixris.channel.room import base_station_vector
 from pixris.cli import main
 from pixris.study.engine import run_study
 from pixris.study.plan import Plan
@@ -79,6 +80,16 @@ def test_a_study_notices_that_its_rays_have_changed(tmp_path):
     np.savez(rays, **{**np.load(rays), "frequency_hz": 2.41e9})
     with pytest.raises(InputError, match="or rays"):
         Store.begin(tmp_path, plan)
+
+
+def test_a_swept_ray_list_tells_the_papers_estimator_where_the_base_station_is():
+    rays = FIXTURES / "rays_v1.npz"
+    plan = Plan({"lab": load_scenario("lab")}, parse_sweeps([f"simulation.rays={rays},none"]))
+    traced, drawn = (case.scenario for case in plan.cases)
+    position = np.load(rays)["base_station_position"]
+    np.testing.assert_allclose(base_station_vector(traced), position / np.linalg.norm(position))
+    assert drawn.base_station_distance_m == 3
+    assert base_station_vector(replace(traced, base_station_direction=(0, 0))).tolist() == [0, 0, 1]
 
 
 def test_a_users_own_results_are_replaced_only_by_force(tmp_path, capsys):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pixris import geometry
 from pixris.errors import InputError
 from pixris.files import PathLike, save_arrays
 from pixris.files.arrays import array_names, load_arrays
@@ -55,6 +56,12 @@ class RayList:
     feed: Link
     users: list[Link]
     direct: list[Link]
+
+    @property
+    def base_station_direction(self) -> tuple[float, float]:
+        """θ and φ of the base station seen from the surface, in radians."""
+        theta, phi = geometry.angles(self.base_station_position)
+        return float(theta), float(phi)
 
     def save(self, path: PathLike) -> None:
         arrays: dict[str, Any] = {"format": FORMAT, "version": VERSION, **vars(self)}

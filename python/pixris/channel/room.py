@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pixris import geometry
+from pixris.channel.ray_list import load_rays
 from pixris.channel.rays import Rays
 from pixris.scenario import Scenario
 
@@ -50,7 +51,9 @@ class Room(ABC):
 
 
 def base_station_direction(scenario: Scenario) -> tuple[float, float]:
-    """θ and φ of the base station seen from the surface, in radians."""
+    """θ and φ of the base station seen from the surface, in radians: as given, or else as traced."""
+    if scenario.base_station_direction is None and scenario.rays_source:
+        return load_rays(scenario.rays_source).base_station_direction
     return scenario.base_station_direction or DEFAULT_BASE_STATION_DIRECTION
 
 

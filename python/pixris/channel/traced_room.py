@@ -129,10 +129,8 @@ def _antenna_offsets(scenario: Scenario, traced: RayList) -> np.ndarray:
     """The file's array [M, 3] if it has the scenario's M, or else a half-wave one that faces the surface."""
     if len(traced.antenna_offsets) == scenario.antenna_count:
         return traced.antenna_offsets
-    theta, phi = geometry.angles(traced.base_station_position)
-    return geometry.base_station_positions(
-        scenario.antennas, scenario.wavelength_m / 2, (float(theta), float(phi))
-    )
+    half_wave = scenario.wavelength_m / 2
+    return geometry.base_station_positions(scenario.antennas, half_wave, traced.base_station_direction)
 
 
 def _shares(link: Link) -> Rays:

@@ -96,7 +96,7 @@ def _solve_soundings(
     )
     check_solve_memory(capture, scenario, method)
     solver = Solver(capture, scenario, method)
-    if method.estimator == "paper" and scenario.base_station_direction is None:
+    if method.estimator == "paper" and not (scenario.base_station_direction or scenario.rays_source):
         _warn("the scenario has no base_station.direction_deg, so the paper's estimator assumes the presets'")
     if not solver.first:
         print(f"Read one sweep of {len(solver.blocks[0].y)} soundings.", flush=True)

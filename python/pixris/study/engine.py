@@ -35,6 +35,7 @@ def check_cases(plan: Plan, is_local: bool = True) -> int:
             )
         if scenario.rays_source:
             rays_of(scenario)
+        _ = scenario.multiport  # Opens and checks it.
         if is_local:
             workers = min(workers, check_memory(unit_needs(plan, scenario)))
     return workers

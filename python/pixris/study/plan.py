@@ -105,6 +105,8 @@ def with_keys(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     if "version" in settings:
         raise InputError("version is not a key that a study can sweep")
     fields = locate_files(read_fields(dict(settings)), ".")
+    if fields.get("rays_source"):  # The base station stands where that room has it.
+        fields = {"base_station_direction": None, "base_station_distance_m": None, **fields}
     if scenario.pitch_m == scenario.wavelength_m / 2:
         fields.setdefault("pitch_m", 0.0)  # A half-wave pitch follows the frequency.
     try:
