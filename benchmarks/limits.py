@@ -82,7 +82,6 @@ CASES = {
     "states": lambda: scenario("surface.element = 'phase:4097'"),
     "plotted states": lambda: f"element plot phase:65 -o p.png --states {','.join(map(str, range(65)))}",
     "switches": lambda: "element design --switches 9 -o e.npz",
-    "soundings of solve": lambda: solve(capture(3, 8193, 4), options="--history 2"),
     "log's bytes": lambda: solve(padded("l.csv", 128 * MIB, b"pattern,power_dbm\n")),
     "log's rows": lambda: solve(text("l.csv", "pattern,power_dbm\n" + "0 1 0 1,-50\n" * 1_001_000)),
     "points": lambda: "study --sweep simulation.snr_db=0:20:0.01",

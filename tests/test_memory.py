@@ -70,7 +70,6 @@ def test_a_study_takes_only_the_workers_that_fit(tmp_path, monkeypatch, capsys):
         ),
         ("demo --out out --scenario large.toml", "ulimit -v leaves .* reduce surface.rows"),
         ("solve large.toml large.npz --history 2 -o out.npz", "ulimit -v leaves .* reduce surface.rows"),
-        ("solve small.toml long.npz --history 2 -o out.npz", "8,193 soundings, over the limit of 8,192"),
         ("study --out out --scenario crowd.toml", "limit of 128"),
     ],
     ids=lambda text: text[:5],
@@ -81,11 +80,8 @@ def test_what_cannot_fit_under_ulimit_is_refused_before_any_work(tmp_path, comma
     (tmp_path / "large.toml").write_text(
         "surface = {rows = 128, columns = 128}\nbase_station.antennas = [16, 1]"
     )
-    (tmp_path / "small.toml").write_text("surface = {rows = 2, columns = 2}")
     (tmp_path / "crowd.toml").write_text("users = 200\nbase_station.antennas = [16, 16]")
-    for name, soundings, elements, antennas in ("large", 16, 128**2, 16), ("long", 8193, 4, 1):
-        y, states = np.full((3, soundings, antennas, 1), 1 + 1j), np.ones((3, soundings, elements), "u1")
-        np.savez(tmp_path / name, y=y, states=states)
+    np.savez(tmp_path / "large", y=np.full((3, 16, 16, 1), 1 + 1j), states=np.ones((3, 16, 128**2), "u1"))
     result = subprocess.run(
         [sys.executable, "-m", "pixris", *command.split()],
         cwd=tmp_path,

@@ -1,13 +1,10 @@
-"""Refusing a capture that `solve` cannot hold or finish."""
+"""Refusing a capture that `solve` cannot hold."""
 
-from pixris.errors import InputError
 from pixris.estimation.footprint import PROGRAM, TORCH, Sizes, loop_needs
 from pixris.memory import Need, Size, check_memory
 from pixris.recording.capture import Capture
 from pixris.scenario import Scenario
 from pixris.solving.method import Method
-
-MAX_BLOCK_SOUNDINGS = 8192
 
 
 def check_solve_memory(capture: Capture, scenario: Scenario, method: Method) -> None:
@@ -18,11 +15,6 @@ def check_solve_memory(capture: Capture, scenario: Scenario, method: Method) -> 
         0 if method.wanted is None else len(method.wanted),
     )
     longest = max([1, *(len(block.y) for block in blocks)])
-    if len(blocks) > 1 and longest > MAX_BLOCK_SOUNDINGS:
-        raise InputError(
-            f"a block has {longest:,} soundings, over the limit of {MAX_BLOCK_SOUNDINGS:,}; "
-            "use shorter blocks, or one sweep without blocks"
-        )
     sizes, solved = Sizes.of(scenario), Size("the blocks to solve", len(blocks) - first, 40)
     history, soundings = Size("--history", max(first, 1), 20), Size("a block's soundings", longest, 16)
     needs = [
