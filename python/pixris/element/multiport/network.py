@@ -112,10 +112,14 @@ class Multiport:
         if self.element_count != element_count:
             raise InputError(
                 f"'z' has the wrong size: {self.port_count} ports, but {element_count} elements with "
-                f"{self.ports_per_element} each need {element_count * self.ports_per_element}"
+                f"{self.ports_per_element} each (the columns of 'loads') need "
+                f"{element_count * self.ports_per_element}"
             )
         if self.state_count != state_count:
-            raise InputError(f"'loads' has {self.state_count} states, but the element has {state_count}")
+            raise InputError(
+                f"'loads' has {self.state_count} states, but the element has {state_count}; set "
+                f'surface.element to its model, or to "phase:{self.state_count}" if you have none'
+            )
         if self.frequency_hz and not math.isclose(self.frequency_hz, frequency_hz, rel_tol=0.02):
             raise InputError(
                 f"the multiport's frequency is {self.frequency_hz / 1e9:g} GHz, "

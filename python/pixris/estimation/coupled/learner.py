@@ -97,10 +97,10 @@ class CoupledLearner:
             warnings["multiport"] = (
                 f"Coupling is estimated for at most {MOST_PORTS:,} ports, so a sum over elements is used."
             )
-        elif self._contest.is_lost:
+        elif self._contest.is_lost or "not_additive" in report.warnings:
             warnings["multiport"] = (
-                "The multiport predicts new soundings worse than a sum over elements, which is used instead. "
-                "Check its loads, and the order of its ports and states."
+                "The multiport predicts new soundings no better than a sum over elements, which is used "
+                "instead. Check its loads, and the order of its ports and states."
             )
         return replace(report, warnings=warnings)
 
