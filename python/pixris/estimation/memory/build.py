@@ -156,6 +156,11 @@ class Leftover:
         self._variances, self._unit = np.zeros((0, 1, 1)), np.zeros((1, 1))
         self._element_count = element_count
 
+    @property
+    def share(self) -> float:
+        """Of the signal."""
+        return float(self._variances.sum())
+
     def error(self, precision: np.ndarray) -> np.ndarray:
         """The power [M, K] that it leaves unknown in a sounding, when seen with `precision` [M, K]."""
         variances = self._variances * self._unit

@@ -32,6 +32,7 @@ def are_clean(energies: np.ndarray, sizes: np.ndarray, antennas: int, least: flo
     return ratios.mean(axis=1) < gammainccinv(freedom, FALSE_ALARM) / freedom
 
 
-def scatter_about_median(y: np.ndarray) -> np.ndarray:
-    """Energies [B, K] of one block `y` [B, M, K] that need no prediction."""
-    return np.mean(squared(y - np.median(y.real, axis=0) - 1j * np.median(y.imag, axis=0)), axis=1)
+def look_clean(y: np.ndarray) -> np.ndarray:
+    """The same for a block `y` [B, M, K] that nothing predicts, by its scatter about its median."""
+    energies = np.mean(squared(y - np.median(y.real, axis=0) - 1j * np.median(y.imag, axis=0)), axis=1)
+    return are_clean(energies, np.array([len(y)]), y.shape[1], least=0)

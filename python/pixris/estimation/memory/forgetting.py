@@ -21,18 +21,25 @@ ALARM = 20.0
 TOLERATED = 0.05
 # What is left of a prediction after a change: the phase is free, and some of the rays may stay.
 _SURVIVING = 0.4
+_TIMID = 0.3
 
 
 class Memories:
-    """Keeps each user's field as every candidate memory would have it, and scores their predictions."""
+    """Keeps each user's field as every candidate memory would have it, and scores their predictions.
+
+    A short memory also wins by merely predicting less, where the rays are wrong. So one more candidate does
+    just that, and its win counts for the longest memory.
+    """
 
     def __init__(self, users: int) -> None:
-        self.scores = np.zeros((len(MEMORIES), users))
-        self._information, self._counts = np.zeros((len(MEMORIES), users, 1), complex), self.scores.copy()
+        self.scores = np.zeros((len(MEMORIES) + 1, users))
+        self._allowed = np.ones(len(self.scores), bool)
+        self._information, self._counts = np.zeros((len(MEMORIES), users, 1), complex), self.scores[1:].copy()
 
     def best(self) -> np.ndarray:
         """Each user's index [K] into MEMORIES."""
-        return np.argmax(self.scores - HANDICAPS[:, None], axis=0)
+        handicaps = np.where(self._allowed, np.append(HANDICAPS, 0), np.inf)
+        return np.argmax(self.scores - handicaps[:, None], axis=0) % len(MEMORIES)
 
     def rebuild(self, fit: Fit, window: Window, likelihood: Likelihood, unseen: np.ndarray) -> None:
         """Begin again from the window, whose soundings leave the residual `unseen` when each is left out."""
@@ -50,6 +57,8 @@ class Memories:
                 count += share * archive.counts[:, 0].sum(axis=0).mean(axis=0)
             pulls.append(fit.lower(USERS, pull))
             counts.append(count)
+        # The candidates differ only in their rays, so they cannot see what forgetting costs the leftover.
+        self._allowed[:-1] = (MEMORIES >= 25) | (fit.leftover.share < 0.3)
         self._counts = np.array(counts)
         self._information = np.array(pulls) + self._counts[..., None] * _own_information(fit)
 
@@ -58,7 +67,9 @@ class Memories:
         side, rows = fit.sides[USERS], fit.user_rows(block.states)
         precision = (self._counts * _precision(fit))[..., None]
         fields = side.operator(lambda variances: 1 / (1 / variances + precision))(self._information)
-        differences = (fields - fields[self.best(), np.arange(fields.shape[1])]).astype(np.complex64)
+        current = fields[self.best(), np.arange(fields.shape[1])]
+        fields = np.concatenate([fields, _TIMID * current[None]])
+        differences = (fields - current).astype(np.complex64)
         weights = block.trust / fit.total
         shifts = (rows @ differences.reshape(-1, rows.shape[1]).T).reshape(
             *residual.shape[:2], *fields.shape[:2]

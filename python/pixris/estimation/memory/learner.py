@@ -98,7 +98,7 @@ class RoomLearner:
         memory, fit = self._memory, self._memory.study.fit
         is_remembered, misfit = self._remembered >= 0.5, self._misfit()
         warnings = {}
-        if misfit and self._misfitted >= _LASTING_MISFIT and is_remembered.any():
+        if misfit and self._misfitted >= _LASTING_MISFIT and is_remembered.mean() > 0.5:
             warnings["not_additive"] = (
                 f"The soundings are not a sum over elements: such a model leaves {misfit:.0%} of their power "
                 "unexplained. If the elements couple, give surface.multiport; otherwise check the wiring, "
@@ -136,11 +136,10 @@ class RoomLearner:
     def _is_jammed(self, soundings: Soundings) -> bool:
         fit, window = self._memory.study.fit, self._memory.window
         usual = JAMMING * (fit.signal.mean(axis=0) + fit.noise) * window.scale**2
-        is_loud = len(soundings.y) >= bursts.QUORUM and self._blocks > 2
-        is_loud = is_loud and bool(np.all(soundings.y.var(axis=0).mean(axis=0) > usual))
-        is_loud = is_loud and bool(
-            np.all(np.median(bursts.scatter_about_median(soundings.y), axis=0) > usual)
-        )
+        # From one sounding to the next, a strong path that turns with a frequency error barely moves.
+        steps = np.mean(np.abs(np.diff(soundings.y, axis=0)) ** 2, axis=1) / 2
+        is_loud = len(steps) >= bursts.QUORUM and self._blocks > 2
+        is_loud = is_loud and bool(np.all(np.mean(steps > usual, axis=0) > 0.7))
         self._jam = self._jam + 1 if is_loud else 0
         return 0 < self._jam <= LONGEST_JAM
 
@@ -148,12 +147,8 @@ class RoomLearner:
         window = self._memory.window
         if len(clean) > LONGEST_PIECE:
             return y
-        return (
-            y
-            * np.exp(-1j * np.outer(window.rows.places[-len(clean) :][clean], window.blocks.slopes[-1]))[
-                :, None
-            ]
-        )
+        turns = np.outer(window.rows.places[-len(clean) :][clean], window.blocks.slopes[-1])
+        return y * np.exp(-1j * turns)[:, None]
 
     def _may_be_fading(self) -> np.ndarray:
         memory = self._memory

@@ -45,7 +45,7 @@ class RoomMemory:
         users = first.y.shape[2]
         self.window = Window(first, len(aperture.weights[0]))
         if len(first.y) >= bursts.QUORUM:
-            self.window.rows.clean = _looks_clean(first.y)
+            self.window.rows.clean = bursts.look_clean(first.y)
         self.study = Study(aperture, self.window, first.noise_power)
         self.calibration, self._memories = Calibration(users), Memories(users)
         self._detector = ChangeDetector(users)
@@ -187,7 +187,3 @@ class RoomMemory:
         """The power [M, K] of the next sounding's residual, the doubt about the offset included."""
         fit = self.study.fit
         return (fit.noise + self.calibration.factor * self._stated()) * (1 + 1 / (fit.count + 1))
-
-
-def _looks_clean(y: np.ndarray) -> np.ndarray:
-    return bursts.are_clean(bursts.scatter_about_median(y), np.array([len(y)]), y.shape[1], least=0)
