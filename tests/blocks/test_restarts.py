@@ -23,6 +23,7 @@ from flowgraphs import (
 from gnuradio.pixris._closed_loop import ClosedLoop
 
 from pixris.control import StateClient
+from pixris.link.announcement import BLOCK_NUMBERS
 from pixris.link.downlink import downlink_burst
 from pixris.link.pilots import uplink_symbols
 from pixris.packets import Sender
@@ -165,6 +166,7 @@ def test_the_link_is_served_again_after_restarts_and_its_raw_samples_replay(cont
     ends, name = (controller.endpoint, controller.surface_endpoint), str(tmp_path / "raw")
     air = {"speed": 4, "overflows_per_s": 0, "delay_s": 1e-3}
     link = pixris.standin_link(STILL, *ends, air=air, block_s=0.17)
+    link.air.now = 1_700_000_000 * 240_000 + 777  # a radio that was set to the computer's clock
     graph, recorder = gr.top_block(), pixris.raw_recorder(STILL, link.frame, name)
     for channel in range(2):
         link.connect((link.parts["base_source"], channel), (recorder, channel))
@@ -176,7 +178,8 @@ def test_the_link_is_served_again_after_restarts_and_its_raw_samples_replay(cont
         began = link.air.now // link.air.period + 1
 
         def users():
-            return {m.meta["users"][0] for m in reports if m.block > began and m.meta["sinr_db"][0] > 8}
+            fresh = [m for m in reports if 0 < (m.block - began) % BLOCK_NUMBERS < BLOCK_NUMBERS // 2]
+            return {m.meta["users"][0] for m in fresh if m.meta["sinr_db"][0] > 8}
 
         wait_until(lambda: len(users()) == 2)
         return link.air.now // link.air.period - began
@@ -187,6 +190,7 @@ def test_the_link_is_served_again_after_restarts_and_its_raw_samples_replay(cont
         for restart in (unlock, start_again):
             restart(graph)
             assert served() < 15
+        assert link.base.transmitter.max_output_buffer(1) >= 2 * link.air.period
     recording = open_recording(name)
     capture = to_capture(recording)
     offline = dict(zip(capture.block_numbers.tolist(), capture.y, strict=True))

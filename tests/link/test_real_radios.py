@@ -83,7 +83,7 @@ def test_a_phase_step_is_named_and_calibrated_within_four_blocks():
     ],
 )
 def test_a_mirrored_spectrum_is_named(where, words):
-    link = bench("b210", mirrored=where).run(7)
+    link = bench("b210", mirrored=where).run(4 if where.startswith("base") else 7)
     assert any(finding.kind == "mirrored" and words in finding.text for finding in link.findings)
 
 

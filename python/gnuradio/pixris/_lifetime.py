@@ -66,11 +66,11 @@ def drop_stale_input(block: Any) -> None:
     detail.reset_nitem_counters()
 
 
-def stale_output(block: Any) -> int:
-    """In `start`: how many items wait in the block's first output buffer."""
+def stale_output(block: Any, size: int) -> int:
+    """In `start`: how many items wait in the block's first output buffer, of that `size`."""
     share = _measured(block.detail()).pc_output_buffers_full(0)
     # A buffer always leaves one item free, which that share counts as full.
-    return max(round(share * block.max_output_buffer(0)) - 1, 0)
+    return max(round(share * size) - 1, 0)
 
 
 def _measured(detail: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from pixris.link.carrier import phasors
 from pixris.link.pulse import SPAN, pulse
 
 REACH = 4
@@ -78,7 +79,7 @@ def deskew(samples: np.ndarray, skew: np.ndarray) -> np.ndarray:
     if abs(skew).max() < 0.01:
         return samples
     size = fft.next_fast_len(samples.shape[-1])
-    turns = np.exp(2j * np.pi * np.outer(skew, fft.fftfreq(size))).astype(np.complex64)
+    turns = phasors(np.outer(2 * np.pi * skew, fft.fftfreq(size)))
     return fft.ifft(fft.fft(samples, size) * turns, overwrite_x=True)[..., : samples.shape[-1]]
 
 
@@ -95,13 +96,13 @@ class Skew:
 
     def add(self, delays: np.ndarray, weights: np.ndarray) -> float:
         """Take one sender's `delays` [M] in symbols, with `weights` [M] not all 0. Gives its own delay."""
-        errors = delays - self.symbols
-        errors -= np.average(errors, weights=weights)
+        errors, shares = delays - self.symbols, weights / weights.sum()
+        errors -= errors @ shares
         if (weights * np.maximum(abs(errors) - 0.05, 0) ** 2).max() > 25:  # the radio was started anew
             self._information[:], self._evidence[:] = 0, 0
-        information = np.diag(weights) - np.outer(weights, weights) / weights.sum()
+        information = np.diag(weights) - np.outer(weights, shares)
         self._information = _MEMORY * self._information + information
         self._evidence = _MEMORY * self._evidence + information @ delays
         # The ridge is a prior of half a symbol, which also holds the mean at 0.
         self.symbols = np.linalg.solve(self._information + 4 * np.eye(len(delays)), self._evidence)
-        return float(np.average(delays - self.symbols, weights=weights))
+        return float((delays - self.symbols) @ shares)

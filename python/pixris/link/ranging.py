@@ -10,6 +10,7 @@ from pixris.link.delays import LEAD, Skew, delay_weights, deskew, peaks, profile
 from pixris.link.findings import Finding, decibels, overload_db
 from pixris.link.frame import PAUSE, Frame
 from pixris.link.pulse import matched, rotation
+from pixris.link.samples import filled
 from pixris.link.strays import stray_join
 from pixris.link.tracking import Offsets
 
@@ -119,7 +120,7 @@ class Ranging:
         samples = read(start - reach, start + frame.ranging + reach)
         sequences = [ranging_sequence(frame, user, variant) for variant in (0, 1)]
         power, was_heard = np.vdot(samples, samples).real, self._was_heard[user]
-        fixes = self._recognise(np.nan_to_num(samples), user, sequences) if was_heard else [None]
+        fixes = self._recognise(filled(samples), user, sequences) if was_heard else [None]
         if not any(fixes):
             scan = Scan(samples[:, 2 * self._step : -2 * self._step], self._step)
             early = (2 - reach) * self._step
@@ -167,7 +168,7 @@ class Ranging:
             return
         offsets, whole = self.offsets[user], round(fix.position / self._step)
         offsets.frequency.update(fix.frequency, fix.frequency_variance)
-        samples = np.nan_to_num(read(start + whole - LEAD, start + whole + len(sequence) + LEAD))
+        samples = filled(read(start + whole - LEAD, start + whole + len(sequence) + LEAD))
         self._overload_db[user] = overload_db(samples[:, LEAD * self._step : -LEAD * self._step])
         samples *= rotation(-offsets.frequency.value / self._step, 0, samples.shape[1])
         seen = profile(samples, sequence, self._step)

@@ -8,6 +8,11 @@ from pixris.link.frame import Frame
 _MOST_PLANS = 64
 
 
+def filled(samples: np.ndarray) -> np.ndarray:
+    """The samples with 0 for the missing ones: the same array if none is, which is much the cheaper."""
+    return samples if np.isfinite(np.vdot(samples, samples)) else np.where(np.isfinite(samples), samples, 0)
+
+
 class SampleWindow:
     """Keeps the last `capacity` samples of M channels. What was skipped or has left reads as `missing`."""
 

@@ -14,7 +14,7 @@ from pixris.link.frame import Frame, Slot
 from pixris.link.piece import Piece
 from pixris.link.pulse import matched, rotation
 from pixris.link.ranging import MAX_DELAY, Ranging, latest_arrival
-from pixris.link.samples import Plans, SampleWindow
+from pixris.link.samples import Plans, SampleWindow, filled
 from pixris.link.slots import Interference, fit_slots, quiet_levels
 
 _QUIET_REACH = 32 + MARGIN
@@ -150,7 +150,7 @@ class UplinkReceiver(Ranging):
         if frame is None or not frame.feedback or not self.present[user]:
             return None
         start, lead = frame.ranging_start(user) + frame.ranging, LEAD + MAX_DELAY
-        samples = deskew(np.nan_to_num(self._read(start - lead, start + frame.feedback + lead)), self.skew)
+        samples = deskew(filled(self._read(start - lead, start + frame.feedback + lead)), self.skew)
         samples *= rotation(-offsets.frequency.value / self._step, 0, samples.shape[1])
         delay = np.clip(offsets.delay.value, -2 * MAX_DELAY * self._step, 2 * MAX_DELAY * self._step)
         return matched(samples, self._step, lead * self._step + delay, frame.feedback).T
