@@ -24,6 +24,8 @@ LEARNING_GROWTH, LEARNING_INTERVAL = 0.15, 192
 FOLLOWING_GROWTH = 0.045
 # With a relative error above this for every user, the fit is worth beginning afresh.
 LOST = 0.6
+# With a misfit above this for every user little lasts, and the fields are refined only with their priors.
+FADING = 0.15
 # A user who changes again within this many blocks is moving, which is left to the choice of memory.
 SETTLING_BLOCKS = 8
 # Predictions are believed in part once they agree with new soundings by this many standard errors.
@@ -89,6 +91,8 @@ class RoomMemory:
         must_restart = RESTART_GROWTH * self._told_at_start <= self._told <= MOST_SOUNDINGS
         must_learn = self._unlearned >= min(LEARNING_GROWTH * held[present].min(), LEARNING_INTERVAL)
         worthwhile = min(FOLLOWING_GROWTH * study.fit.count[0, present].min(), LEARNING_INTERVAL / 3)
+        if study.fit.misfit[present].min() > FADING and self._told > MOST_SOUNDINGS / 2:
+            worthwhile = LEARNING_INTERVAL
         if not (must_restart or must_learn or self.changed.any() or self._unfollowed >= worthwhile):
             return
         self._left_out += study.retire()
