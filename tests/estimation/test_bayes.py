@@ -45,7 +45,9 @@ def test_inverses_agree_with_lapack():
     assert np.allclose(result, np.linalg.inv(grams + diagonals[:, None] * np.eye(7)), atol=1e-5)
 
 
-def test_grid_fields_reproduce_the_element_and_project_as_a_transpose():
+@pytest.mark.parametrize("folded_columns", [5, 4])
+def test_grid_fields_reproduce_the_element_and_project_as_a_transpose(folded_columns, monkeypatch):
+    monkeypatch.setattr("pixris.estimation.bayes.aperture.FOLDED_COLUMNS", folded_columns)
     scenario = Scenario(rows=3, columns=5)
     aperture = Aperture(scenario)
     fields = [aperture.radiate(side, np.eye(aperture.direction_count)) for side in (0, 1)]

@@ -11,6 +11,7 @@ import numpy as np
 from pixris.beamforming.checks import checked_users
 from pixris.channel.ray_list import load_rays
 from pixris.estimation.bayes.aperture import (
+    FOLDED_COLUMNS,
     MIN_POINTS,
     MOST_PATTERNS,
     PATTERN_TOLERANCE,
@@ -84,7 +85,7 @@ def _default_needs(scenario: Scenario, history: Size, soundings: Size) -> list[N
         Need.of(110, *sizes),
         Need.of(16 * rank**2, elements, antennas, users),
         Need.of(12 * MOST_SOUNDINGS, elements),
-        Need(88 * directions * scenario.columns * rank, (elements,)),
+        Need(88 * directions * min(scenario.columns, FOLDED_COLUMNS) * rank, (elements,)),
         Need(20 * sides * modes * (directions + field), (elements, antennas, users)),
         Need(rows * (16 * rank + 4 * antennas.value) * field, (elements, soundings, antennas)),
         Need(24 * rows * modes * antennas.value * users.value, (history, soundings, antennas, users)),

@@ -19,6 +19,8 @@ PATTERN_TOLERANCE = 1e-3
 MOST_PATTERNS = 8
 _LOWEST_SINE = np.sin(np.radians(85))
 _CHUNK_ENTRIES = 2**18
+# Up to this many columns, the patterns are folded into their steering. That is faster, but grows as N^1.5.
+FOLDED_COLUMNS = 32
 
 
 class Aperture:
@@ -40,9 +42,8 @@ class Aperture:
         phase = geometry.wavenumber(scenario.frequency_hz) * scenario.positions.reshape(*self.shape, 3)
         self.row_phase, self.column_phase = phase[:, 0, 1], phase[0, :, 0]
         self._rows = np.exp(1j * np.outer(self.up, self.row_phase)).astype(np.complex64)
-        self._columns = np.exp(1j * np.outer(self.column_phase, self.across)) / np.sqrt(
-            scenario.element_count
-        )
+        columns = np.exp(1j * np.outer(self.column_phase, self.across)) / np.sqrt(scenario.element_count)
+        self._columns = columns.astype(np.complex64)
 
         across, up = np.meshgrid(self.across, self.up)
         sine = np.hypot(across, up)
@@ -66,9 +67,11 @@ class Aperture:
 
     def _set_patterns(self, patterns: np.ndarray) -> None:
         self.patterns = patterns
-        by_column = patterns.swapaxes(2, 3).astype(np.complex64, order="C")[:, :, :, None]
-        kernels = self._columns.astype(np.complex64) * by_column
-        self._kernels = kernels.reshape(2, len(self.up), -1, len(self.across))
+        self._by_column = patterns.swapaxes(2, 3).astype(np.complex64, order="C")  # [2, Y, R, X]
+        self._kernels: np.ndarray | None = None
+        if len(self._columns) <= FOLDED_COLUMNS:
+            kernels = self._columns * self._by_column[:, :, :, None]
+            self._kernels = kernels.reshape(2, len(self.up), -1, len(self.across))
 
     def directions(self, powers: np.ndarray) -> LearnedDirections:
         """For display, from `powers` [1 + K, D] of the feed and then each user."""
@@ -83,7 +86,13 @@ class Aperture:
         step = max(1, _CHUNK_ENTRIES // self.direction_count)
         for start in range(0, len(flat), step):
             by_row = self._rows @ flat[start : start + step].transpose(2, 0, 1, 3).reshape(rows, -1)
-            partial = by_row.reshape(len(self.up), -1, self.rank * columns) @ self._kernels[side]
+            if self._kernels is not None:
+                partial = by_row.reshape(len(self.up), -1, self.rank * columns) @ self._kernels[side]
+            else:
+                steered = by_row.reshape(-1, columns) @ self._columns
+                steered = steered.reshape(len(self.up), -1, self.rank, len(self.across))
+                steered *= self._by_column[side][:, None]
+                partial = steered.sum(axis=2)
             result[start : start + step] = partial.swapaxes(0, 1)
         return result.reshape(*fields.shape[:-1], -1)
 
@@ -91,7 +100,13 @@ class Aperture:
         """The fields [..., R N] of rays with `gains` [..., D]: the transpose of `project`."""
         rows, columns = self.shape
         by_row = gains.astype(np.complex64).reshape(-1, len(self.up), len(self.across)).swapaxes(0, 1)
-        partial = np.ascontiguousarray(by_row) @ self._kernels[side].swapaxes(1, 2)
+        by_row = np.ascontiguousarray(by_row)
+        if self._kernels is not None:
+            partial = by_row @ self._kernels[side].swapaxes(1, 2)
+        else:
+            patterns = self._by_column[side].swapaxes(0, 1)[:, :, None]
+            shaped = ((by_row * pattern).reshape(-1, len(self.across)) for pattern in patterns)
+            partial = np.stack([part @ self._columns.T for part in shaped], axis=1)
         fields = (self._rows.T @ partial.reshape(len(self.up), -1)).reshape(rows, -1, self.rank, columns)
         return fields.transpose(1, 2, 0, 3).reshape(*gains.shape[:-1], -1)
 
