@@ -47,12 +47,14 @@ def test_the_hardware_examples_compile_as_they_are(tmp_path, monkeypatch):
         compile(program, source.stem, "exec")
         sends_bursts = bool(re.search(r'uhd\.usrp_sink\(.*?"packet_len"', program, re.DOTALL))
         assert sends_bursts == (source.stem != "usrp_power_only")
+        assert "sink.set_clock_source" not in program and "uhd.tune_request(carrier" in program
 
 
-def test_the_stand_in_example_delivers_bits(tmp_path, monkeypatch):
-    source = ROOT / "examples" / "standin_radios.grc"
+@pytest.mark.parametrize("name", ["standin_radios", "standin_inner_blocks"])
+def test_the_stand_in_example_delivers_bits(name, tmp_path, monkeypatch):
+    source = ROOT / "examples" / f"{name}.grc"
     grc_python([shutil.which("grcc"), "-o", tmp_path, source], tmp_path, monkeypatch)
-    command = [sys.executable, tmp_path / "standin_radios.py"]
+    command = [sys.executable, tmp_path / f"{name}.py"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as program:
         assert any("bit_errors" in line for line in program.stdout)
         program.communicate("\n", timeout=60)
