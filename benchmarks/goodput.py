@@ -57,7 +57,7 @@ def measure(snr_db: float, surface: str, switching: str, learn: int, blocks: int
         link = pixris.standin_link(
             scenario, *endpoints, "b210", switching, seed=seed, air=air, surface=surface
         )
-        traffic = keep_busy(graph, link, link.base.scheduler.sender)
+        traffic = keep_busy(graph, link, link.base.scheduler.sender, link.frame)
         for port, handler in [("queue", on_queue), ("received", on_packet), ("report", on_report)]:
             graph.msg_connect(link, port, Tap(handler), "in")
         graph.start()

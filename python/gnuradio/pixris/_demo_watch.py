@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pixris.link import Frame
 from pixris.packets import Sender
 from pixris.study.demo_run import DemoRun
-from pixris.study.goodput import Traffic
+from pixris.study.goodput import Traffic, packet_bytes_for
 
 from ._closed_loop import Tap
 from .file_sender import file_sender
@@ -18,9 +19,9 @@ _STALL_BLOCKS = 200  # Without a packet of the file.
 _STANDSTILL_S = 300.0
 
 
-def keep_busy(graph: Any, station: Any, sender: Sender) -> Traffic:
+def keep_busy(graph: Any, station: Any, sender: Sender, frame: Frame) -> Traffic:
     """Keep the queues of a `sender` full of test traffic, as often as its `station` reports on `queue`."""
-    traffic = Traffic(len(sender.users))
+    traffic = Traffic(frame.users, packet_bytes_for(frame))
     traffic.top_up(sender)
     graph.msg_connect(station, "queue", Tap(lambda _: traffic.top_up(sender)), "in")
     return traffic
@@ -36,7 +37,7 @@ class Watch:
         self._sender = sender
         self._last_arrival = self.last_progress = self.first_block = 0
         self.is_over = threading.Event()
-        self._sink = run.copies or keep_busy(graph, station, sender)
+        self._sink = run.copies or keep_busy(graph, station, sender, run.frame)
         sources = [file_sender(run.copies.source, k) for k in range(run.scenario.users)] if run.copies else []
         for source in sources:
             graph.msg_connect(source, "data", station, "data")

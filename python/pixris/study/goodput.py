@@ -17,6 +17,11 @@ _FULL_BYTES = 300_000
 _NUMBER_BYTES = 4
 
 
+def packet_bytes_for(frame: Frame) -> int:
+    """A size of test packet that a weak user completes within a few blocks."""
+    return MAX_PACKET_BYTES if frame.downlink >= 4096 else 100
+
+
 class Traffic:
     """Numbered packets for each user. `wrong` counts those that arrive changed, repeated or out of order."""
 
@@ -56,7 +61,7 @@ def simulate_link(
 
     The precoder sees each channel through the frame's confirmation pilots. Feedback is `delay` blocks late.
     """
-    rng, traffic = np.random.default_rng([seed, 5]), Traffic(frame.users)
+    rng, traffic = np.random.default_rng([seed, 5]), Traffic(frame.users, packet_bytes_for(frame))
     receivers = [Receiver(user, seed) for user in range(frame.users)]
     returning = deque([[receiver.feedback() for receiver in receivers]] * (delay + 1))
     rates = []

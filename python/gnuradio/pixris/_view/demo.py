@@ -42,7 +42,7 @@ def show_demo(run: DemoRun) -> int:
         loop.msg_connect(loop.publisher, "acks", view, "acks")
         loop.msg_connect(loop.precoder, "queue", view, "queue")
         assert loop.precoder.sender is not None
-        keep_busy(loop, loop.precoder, loop.precoder.sender)
+        keep_busy(loop, loop.precoder, loop.precoder.sender, run.frame)
         window = DemoWindow(run, loop, view.widget())
         window.show()
         loop.start()
