@@ -1,8 +1,8 @@
 """The power-only fit on measured data: fit some configurations at each receiver angle, predict the others.
 
-python benchmarks/power_measured.py FOLDER [--splits 10] [--readings 300] [--plot PICTURE.png]
+python benchmarks/power_measured.py RIS_RXpower_dataset90.csv [--splits 10] [--readings 300] [--plot PNG]
 
-FOLDER holds scenario.toml and darmstadt.npz; docs/power-only-results.md describes them.
+That file is from the public data set that docs/power-only.md credits.
 """
 
 import argparse
@@ -12,10 +12,28 @@ from pathlib import Path
 
 import numpy as np
 
-from pixris import Scenario, load_scenario
+from pixris import Scenario
 from pixris.estimation.power import fit_power
 
 WIDEST_DEG = 60
+SIDE, PHASES = 10, 7
+SCENARIO = Scenario(frequency_hz=5.3e9, rows=SIDE, columns=SIDE, pitch_m=0.02828, element_source="phase:7")
+
+
+def read_data_set(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The states [R, N], the receiver's angles [A] in degrees, and the powers [A, R] in dBm.
+
+    The file gives only where each configuration steers. Its states are taken to be the nearest phases to
+    that beam's, at a pitch of half a wavelength.
+    """
+    header, *rows = (line.split(",") for line in path.read_text(encoding="utf-8-sig").splitlines())
+    steering = [[float(angle) for angle in row[0].replace("°", "").split(";")] for row in rows]
+    azimuth, elevation = np.radians(steering).T[..., None]
+    down, across = np.divmod(np.arange(SIDE**2), SIDE)
+    half_cycles = across * np.sin(azimuth) * np.cos(elevation) + down * np.sin(elevation)
+    states = np.round(PHASES / 2 * half_cycles).astype(int) % PHASES
+    angles = np.array([int(name.partition("=")[2]) for name in header[1:]])
+    return states, angles, np.array([row[1:] for row in rows], float).T
 
 
 @dataclass
@@ -87,19 +105,18 @@ def plot(path: Path, angles: np.ndarray, splits: list[list[Trial]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("file", type=Path)
     parser.add_argument("--splits", type=int, default=10, help="random splits at each angle")
     parser.add_argument("--readings", type=int, default=300, help="configurations fitted")
     parser.add_argument("--plot", type=Path)
     args = parser.parse_args()
-    scenario = load_scenario(args.folder / "scenario.toml")
-    with np.load(args.folder / "darmstadt.npz") as data:
-        kept = abs(data["receiver_deg"]) <= WIDEST_DEG
-        states, angles, powers = data["states"], data["receiver_deg"][kept], data["power_dbm"].T[kept]
+    states, angles, powers = read_data_set(args.file)
+    kept = abs(angles) <= WIDEST_DEG
+    angles, powers = angles[kept], powers[kept]
     splits = []
     for split in range(args.splits):
         splits.append(
-            [run_trial(scenario, states, p, args.readings, [split, i]) for i, p in enumerate(powers)]
+            [run_trial(SCENARIO, states, p, args.readings, [split, i]) for i, p in enumerate(powers)]
         )
         report(f"split {split}", splits[-1])
     report("all", [trial for trials in splits for trial in trials])

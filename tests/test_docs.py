@@ -37,7 +37,9 @@ def prose(page):
 
 
 def each_page(language=None):
-    pages = [page for page in PAGES if language is None or examples(page, language)]
+    """Every page, or those with examples in a language. test_tutorials.py runs the tutorials' own."""
+    others = [page for page in PAGES if not page.name.startswith("tutorial")]
+    pages = [page for page in others if examples(page, language)] if language else PAGES
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 

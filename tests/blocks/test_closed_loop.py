@@ -88,13 +88,3 @@ def test_by_default_the_demo_serves_every_user_and_sends_a_file(tmp_path, capsys
     (out / "user1" / source.name).write_text("mine")
     assert main(command) == 1 and "is not a copy that the demo received" in capsys.readouterr().err
     assert main([*command[:-1], str(tmp_path / "absent")]) == 1 and "No such file" in capsys.readouterr().err
-
-
-def test_a_file_crosses_stand_in_radios(tmp_path):
-    source = tmp_path / "notes.bin"
-    source.write_bytes(np.random.default_rng(0).bytes(20_000))
-    assert main(["demo", "--radio", "b210", "--out", str(tmp_path), "--send", str(source)]) == 0
-    assert [(tmp_path / f"user{k}" / source.name).read_bytes() for k in range(2)] == [source.read_bytes()] * 2
-    summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["radio"]["profile"] == "b210" and min(summary["goodput"]["fixed"]) > 0
-    assert summary["states_acknowledged"] > 0

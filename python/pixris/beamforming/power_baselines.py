@@ -1,6 +1,6 @@
 """Ways from the literature to choose a state from received power, with no model of the channel.
 
-docs/power-only-results.md has their sources and compares them.
+docs/power-only.md has their sources and compares them.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,11 @@
-"""The bytes on the air: a burst's header and segments, and the feedback. docs/data.md lists them."""
+"""The bytes on the air. Each field is given with its bits.
+
+A burst's header: mode 4, segments 4, burst 8, session 32, check 24.
+A segment: runs of offset 24, length 16 and bytes; a check of 32 that also covers user, session and receiver.
+The feedback: receiver 24, session 16, burst 8, SINR 8, offset 24, two bursts' passed segments 32, check 24.
+
+Each end draws its number, the session or the receiver, as it starts. That is how the other notices a restart.
+"""
 
 import struct
 import zlib
