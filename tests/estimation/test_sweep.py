@@ -49,6 +49,18 @@ def errors(rng, loop, table):
     return error / truth.var(), loop.estimate().error_power[0] / truth.var()
 
 
+def test_the_error_after_a_noisy_greedy_search_counts_how_far_it_stayed_from_other_states():
+    rng, stated, true = np.random.default_rng(0), 0, 0
+    for _ in range(20):
+        table = (normal(rng, 36, 1) * [1, -1]).reshape(36, 2, 1, 1)
+        states, y = greedy_search(rng, table, 50, 0.1)
+        fitted = with_leftover(Estimate(0 * table, np.ones(1), np.inf), Soundings(y, states))
+        missed = fitted.table - table
+        stated += fitted.error_power.item()
+        true += missed.var(axis=1).sum() + abs(missed.mean(axis=1).sum()) ** 2
+    assert 0.7 < stated / true < 1.4
+
+
 @pytest.mark.parametrize("calls", [1, 10])
 def test_a_loop_learns_from_a_greedy_search_told_whole_or_in_parts(calls):
     rng = np.random.default_rng(2)

@@ -115,10 +115,15 @@ def with_leftover(estimate: Estimate, sweep: Soundings) -> Estimate:
     if cost[0] - cost[best] < LEAST_GAIN or noise[best] > MOST_NOISE * estimate.noise_power:
         return estimate
 
-    # The posterior's mean, and its variance under a random state.
+    # The posterior's mean.
     correction = axes @ ((1 - 1 / swell[likeliest])[:, None] * weights)
     constant -= marks.sum(axis=0) @ correction / count
-    error = noise[best] * (_RATIOS[best] * np.sum(1 / swell[best]) / states + 1 / count)
+
+    # Its error under random states: their scatter, and their mean's distance from the states sounded.
+    noise_power = max(float(noise[best]), sweep.noise_power or 0)
+    doubts = 1 / (1 / (_RATIOS[best] * noise[best]) + strengths / noise_power)
+    distances = (1 / states - marks.sum(axis=0) / count) @ axes
+    error = doubts @ (1 / states + distances**2) + noise_power / count
     unsounded = 1 - len(strengths) / (elements * (states - 1))
     return replace(
         estimate,
