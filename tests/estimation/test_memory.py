@@ -24,7 +24,7 @@ def play(blocks, count=16, believed=None, noise_power=1.0, estimator="bayes", **
     for block in range(blocks):
         states = loop.ask(count)
         loop.tell(states, drop.sound(block, states), noise_power)
-    return loop, drop, drop.table(blocks - 1)
+    return loop, drop, drop.table(max(blocks - 1, 0))
 
 
 def stated_over_true(loop, truth):
@@ -102,6 +102,23 @@ def test_a_jammed_block_and_an_absent_user_cost_nothing():
     assert centred_nmse(loop.estimate().table, truth) < 0.03
 
 
+def test_one_wild_reading_costs_nothing():
+    loop, drop, truth = play(4)
+    for block, gain in enumerate([1e5, 1, 1e-6, 1], start=4):
+        states = loop.ask(1)
+        loop.tell(states, gain * drop.sound(block, states), 1.0)
+    assert loop.report().left_out == 2 and centred_nmse(loop.estimate().table, truth) < 0.08
+
+
+def test_a_run_may_begin_with_one_state_again_and_again():
+    loop, drop, truth = play(0)
+    for block in range(7):
+        states = loop.ask(16) * (block >= 4)
+        loop.tell(states, drop.sound(block, states))
+    assert centred_nmse(loop.estimate().table, truth) < 0.1
+    assert 0.3 < stated_over_true(loop, truth) < 3
+
+
 def test_the_surface_is_measured_as_built():
     errors = {"state_gain_error_db": 2, "state_phase_error_deg": 25, "element_phase_error_deg": 10}
     loop, drop, truth = play(20, rows=6, columns=6, snr_db=5, stuck_elements=2, **errors)
@@ -122,6 +139,11 @@ def test_it_is_no_worse_than_zero_in_deep_noise(still):
     loop, _, truth = play(12, snr_db=-35, still=still, direct_path_db=None)
     assert centred_nmse(loop.estimate().table, truth) < 1.03
     assert nmse(loop.estimate().table, truth) < 1.1
+
+
+def test_a_fading_room_is_not_blamed_on_the_surface():
+    report = play(5, still=False, snr_db=10)[0].report()
+    assert report.state_gains is None and not report.stuck_elements
 
 
 def test_soundings_that_are_no_sum_over_elements_get_a_warning_and_an_honest_error():

@@ -109,22 +109,26 @@ class RoomLearner:
             left_out=self._left_out + memory.left_out,
             memory=np.where(is_remembered, blocks, 1),
             changes=self._changes.copy(),
-            state_gains=fit.states.gains(),
-            stuck_elements=tuple(np.flatnonzero(fit.elements.stuck).tolist()),
+            # Where no channel lasts, the memory blames the surface for what is only fading.
+            state_gains=fit.states.gains() if is_remembered.any() else None,
+            stuck_elements=tuple(np.flatnonzero(fit.elements.stuck & is_remembered.any()).tolist()),
             unseen_error=(memory.unseen if self._remembered.mean() >= 0.5 else self._fresh.unseen).ratio(),
             warnings=warnings,
         )
 
     def _remember(self, piece: Soundings, is_first: bool) -> None:
-        level = np.median(np.abs(piece.y).max(axis=(1, 2)))
         if is_first:
             self._memory = RoomMemory(self._aperture, piece)
-        elif level and not 1 / _RANGE < level / self._memory.window.scale < _RANGE:
+        elif self._is_out_of_range(piece):
             self._left_out += self._memory.left_out
             self._memory = RoomMemory(self._aperture, piece)
         else:
             self._memory.tell(piece)
             self._changes += self._memory.changed & self._memory.was_settled & (self._remembered >= 0.5)
+
+    def _is_out_of_range(self, soundings: Soundings) -> bool:
+        level = np.median(np.abs(soundings.y).max(axis=(1, 2))) / self._memory.window.scale
+        return bool(level and not 1 / _RANGE < level < _RANGE)
 
     def _misfit(self) -> float:
         """The share of the signal that no table explains in a room that stays, if that is worth a warning."""
@@ -140,7 +144,9 @@ class RoomLearner:
         steps = np.mean(np.abs(np.diff(soundings.y, axis=0)) ** 2, axis=1) / 2
         is_loud = len(steps) >= bursts.QUORUM and self._blocks > 2
         is_loud = is_loud and bool(np.all(np.mean(steps > usual, axis=0) > 0.7))
-        self._jam = self._jam + 1 if is_loud else 0
+        # A lone wild reading must not cost all that was learned.
+        is_wild = len(steps) < bursts.QUORUM and self._blocks > 2 and self._is_out_of_range(soundings)
+        self._jam = self._jam + 1 if is_loud or is_wild else 0
         return 0 < self._jam <= LONGEST_JAM
 
     def _without_slopes(self, y: np.ndarray, clean: np.ndarray) -> np.ndarray:
@@ -158,7 +164,7 @@ class RoomLearner:
     def _blend(self) -> Estimate:
         assert self._newest is not None
         memory, unit = self._memory, self._memory.window.scale**2
-        table, error = memory.study.channel(memory.credible())
+        table, error = memory.study.channel(memory.credible() * memory.proven())
         error = error + memory.error().mean(axis=0) * unit
         noise_power = self._newest.noise_power or memory.study.fit.noise * unit
         surprise = memory.surprise

@@ -30,6 +30,8 @@ FADING = 0.15
 SETTLING_BLOCKS = 8
 # Predictions are believed in part once they agree with new soundings by this many standard errors.
 PROOF = 1.5
+# The share of a fit that is kept without any such proof: little, but enough to point the search.
+UNPROVEN = 0.15
 
 
 class RoomMemory:
@@ -71,7 +73,10 @@ class RoomMemory:
 
     def tell(self, soundings: Soundings) -> None:
         window, study = self.window, self.study
+        was_blind = window.is_blind
         window.append(soundings)
+        if was_blind and not window.is_blind:
+            self._told, self._told_at_start = 1, 0
         study.tell_noise(soundings.noise_power)
         self._judge(*self._predict())
         window.retention = RETENTIONS[self._memories.best()]
@@ -122,8 +127,14 @@ class RoomMemory:
         agreement, chance = self._agreement
         return np.maximum(share, 1 - PROOF**2 * (chance + TINY) / (np.maximum(agreement, 0) ** 2 + TINY))
 
+    def proven(self) -> np.ndarray:
+        """One for each user [K] who is clearly heard or predicted; little where chance could do as much."""
+        fit, (agreement, chance) = self.study.fit, self._agreement
+        heard = (self.study.heard[0] / fit.noise - 1) * np.sqrt(np.maximum(fit.count[0], 1))
+        return np.clip(np.maximum(heard, agreement / np.sqrt(chance + TINY)) / PROOF - 1, UNPROVEN, 1)
+
     def relative_error(self) -> np.ndarray:
-        """The same for each user [K], as a share of its signal."""
+        """Each user's error [K], as a share of its signal."""
         return self.error().sum(axis=0) / self.credible() / self.study.fit.signal.sum(axis=0)
 
     def _predict(self) -> tuple[Likelihood, np.ndarray, np.ndarray]:

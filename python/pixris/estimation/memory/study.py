@@ -135,7 +135,7 @@ class Study:
         )
         if window.archive is not None:
             sums, counts = sums + window.archive.sums, counts + window.archive.counts
-        window.archive = Archive(sums, counts)
+        window.archive = Archive(sums, counts) if counts.any() else None
         hit = int(np.sum(~window.rows.clean[:count]))
         window.drop(blocks)
         return hit
@@ -180,7 +180,9 @@ class Study:
         window, fit = self._window, self.fit
         window.shared_error = np.maximum(np.max(1 - fit.floor / fit.total, axis=0), 0.05)
         likelihood = window.likelihood(fit.total)
-        fit.count = likelihood.freedom.astype(float)
+        # The repeats of one state, as of a reference or of the state in use, only pin the offset.
+        repeated = likelihood.weights[window.rows.keys == window.rows.keys[window.rows.repeats.argmax()]]
+        fit.count = np.maximum(likelihood.freedom - np.sum(repeated, 0, float) + repeated.max(axis=0), 0)
         if window.archive is not None:
             fit.count += window.archive.counts[:, 0].sum(axis=0) * fit.total / fit.floor
         fit.variety = window.variety

@@ -96,6 +96,12 @@ class Window:
         """If not, as when one element is flipped after another, a block's error passes for a drift."""
         return self.variety > 0.5
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether all that is held is one state, again and again, which says nothing of the others."""
+        keys = self.rows.keys
+        return self.archive is None and len(keys) > 1 and bool(np.all(keys == keys[0]))
+
     def append(self, soundings: Soundings) -> None:
         rows, blocks = _entries(soundings, self.newest + 1)
         blocks.phases[:] = self.blocks.phases[-1]
