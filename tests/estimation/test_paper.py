@@ -7,6 +7,7 @@ from pixris.capture import load_capture
 from pixris.channel import Drop, channel_of, room
 from pixris.estimation import centred_nmse, make_estimator, nmse
 from pixris.estimation.grid import DirectionGrid
+from pixris.estimation.paper.directions import _pursue
 from pixris.scenario import Scenario, load_scenario
 
 SCENARIO = Scenario(users=2, rows=6, columns=8, antennas=(2, 2))
@@ -70,6 +71,16 @@ def test_noise_alone_keeps_one_ray_a_side(sound):
     model = make_estimator("paper", SCENARIO).learn([sound(np.zeros((48, 16, 4, 2))) for _ in range(10)])
     assert len(model.incident.vectors) == 1
     assert model.outgoing_counts.tolist() == [1, 1]
+    # Least squares takes in 1 / (B K) of the noise for an incident ray, and 1 / (B M) for an outgoing one.
+    assert model.error_power == pytest.approx(1 / 32 + 1 / 64, abs=0.2)
+
+
+def test_the_pursuit_picks_by_explained_energy_however_loud_the_atom():
+    rng = np.random.default_rng(0)
+    atoms = (rng.normal(size=(3, 12, 30, 2)) @ [1, 1j] * np.logspace(-1, 1, 30)).astype(np.complex64)
+    target = rng.normal(size=(3, 12, 2)) @ [1, 1j]
+    explained = abs(np.einsum("tzd,tz->td", atoms.conj(), target)) ** 2 / np.sum(abs(atoms) ** 2, axis=1)
+    assert _pursue(atoms, target[:, None, :, None], 1).item() == explained.sum(axis=0).argmax()
 
 
 @pytest.mark.parametrize(

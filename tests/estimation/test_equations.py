@@ -1,0 +1,130 @@
+"""The default estimator's formulas against the same ones written out with dense matrices."""
+
+import numpy as np
+import pytest
+
+from pixris import Scenario
+from pixris.estimation import Soundings
+from pixris.estimation.batch import stack_blocks
+from pixris.estimation.bayes.aperture import Aperture
+from pixris.estimation.bayes.posterior import FEED, MODEL_ERROR, USERS, Belief, Centred, refine
+from pixris.estimation.bayes.prior import Prior
+from pixris.estimation.memory import alignment
+from pixris.estimation.memory.fit import Fit
+from pixris.estimation.memory.likelihood import Archive, Descent, Likelihood, sounded
+from pixris.estimation.memory.side import Side
+
+TINY_SURFACE = Scenario(rows=2, columns=2)
+
+
+@pytest.fixture(scope="module")
+def aperture():
+    return Aperture(TINY_SURFACE)
+
+
+@pytest.fixture
+def normal():
+    rng = np.random.default_rng(0)
+    return lambda *shape: (rng.normal(size=(*shape, 2)) @ [1, 1j]).astype(np.complex64)
+
+
+def likelihood_of(states, y, sizes, recency=1.0, looseness=0.0, archive=None):
+    by_block = np.ones((len(sizes), 1, 1), np.float32)
+    trust = np.ones((len(y), 1, 1), np.float32)
+    recency = by_block * np.reshape(recency, (-1, 1, 1))
+    return Likelihood(
+        states.astype(np.int32), y, np.array(sizes), trust, recency, looseness * by_block, archive
+    )
+
+
+def test_one_blocks_refinement_is_ridge_regression(aperture, normal):
+    states, size, noise = np.random.default_rng(0).integers(16, size=(9, 4)), aperture.field_size, 0.3
+    batch = stack_blocks([Soundings(normal(9, 1, 1), states)], TINY_SURFACE)
+    energies = np.array([2.0, 0.5, 0.1])
+    modes = (np.linalg.qr(normal(size, 3))[0] * np.sqrt(energies)).T.astype(np.complex64)
+    prior = Prior(np.zeros((1, size), np.complex64), modes[None], energies[None], np.zeros(1))
+    user, feed = Belief.before(prior, np.full((1, 1), 1.5)), Belief.before(prior, np.ones((1, 1)))
+    feed.field, feed.known[:], feed.error[:] = normal(1, 1, size) / 4, 1.2, 0.4
+    user.known[:], user.error[:] = 0.7, 0.2
+    refine(USERS, Centred.of(batch, aperture, np.eye(1)), prior, user, feed, noise)
+
+    rows = np.einsum("in,bnij->bjn", feed.field.reshape(-1, 4), aperture.weights[FEED][states]).reshape(9, -1)
+    design = (rows - rows.mean(axis=0)) @ modes.T
+    gram, floor = design.conj().T @ design, noise + 0.2 * 0.4 + MODEL_ERROR * 0.7 * 1.2
+    shrinkage = 8 * 0.4 / (floor + 0.2 * 1.2 + 0.7 * 0.4)
+    normal_matrix = gram / floor + np.diag(1 / 1.5 + shrinkage * energies)
+    gains = np.linalg.solve(normal_matrix, design.conj().T @ batch.y.ravel() / floor)
+    covariance = np.linalg.inv(gram / (floor + 0.7 * 0.4) + np.eye(3) / 1.5)
+    assert np.allclose(user.field.ravel(), gains @ modes, atol=1e-4)
+    assert user.error.item() == pytest.approx(covariance.diagonal().real @ energies, rel=1e-3)
+
+
+@pytest.mark.parametrize("looseness", [0.0, 0.6])
+def test_descent_solves_the_weighted_least_squares_with_offsets(looseness, normal):
+    states, y = np.random.default_rng(0).integers(2, size=(12, 3)), normal(12, 1, 1)
+    recency = np.array([0.25, 0.5, 1])
+    descent = Descent(likelihood_of(states, y, [4] * 3, recency, looseness), np.zeros((2, 3, 1, 1)))
+    descent.solve(
+        lift=lambda x: x.reshape(2, 3, 1, 1),
+        lower=lambda pull: pull.reshape(1, -1),
+        penalty=lambda x: 0.7 * x,
+        precondition=lambda x: x,
+        prior_pull=np.zeros((1, 6)),
+        steps=4,
+    )
+    marks = np.hstack([states == 0, states == 1, np.ones((12, 1)), np.eye(3).repeat(4, axis=0)])
+    deviations = 4 * recency * (1 / max(looseness, 1e-9) - 1)
+    weighted = marks.T * recency.repeat(4)
+    best = np.linalg.solve(weighted @ marks + np.diag([*[0.7] * 6, 0, *deviations]), weighted @ y.ravel())
+    assert np.allclose(descent.table.ravel(), best[:6], atol=1e-3)
+
+
+def test_the_archive_pulls_each_element_towards_its_measurement_but_for_a_constant(normal):
+    measured, table, counts = normal(3, 2, 1, 1), normal(3, 2, 1, 1), np.arange(1.0, 7).reshape(3, 2, 1, 1)
+    apart = measured - table
+    expected = counts * (apart - np.average(apart, axis=0, weights=counts))
+    assert np.allclose(Archive(counts * measured, counts).pull(table), expected, atol=1e-4)
+
+
+def test_a_sides_error_is_the_trace_of_its_posterior(aperture):
+    size = aperture.field_size
+    side = Side(aperture, USERS, np.zeros((1, size)), np.array([3.0]))
+    covariance = side.operator(lambda variances: variances)(np.eye(size)[:, None])[:, 0]
+    assert covariance.trace() == pytest.approx(3, rel=1e-3)
+    posterior = np.linalg.inv(np.linalg.inv(covariance) + 5 * np.eye(size))
+    assert side.error(np.array([5.0])).item() == pytest.approx(posterior.trace().real, rel=1e-3)
+
+
+def test_the_memorys_fields_make_the_table_and_its_error(aperture, normal):
+    size, states = aperture.field_size, np.random.default_rng(0).integers(16, size=(5, 4), dtype=np.int32)
+    fit = Fit(aperture, normal(size), np.ones((2, 2)), 0.5)
+    fit.sides[FEED].field, fit.sides[USERS].field = normal(2, 2, size)
+    fit.elements.gains = normal(4)
+    feed, users = (side.field.reshape(2, -1, 4) for side in fit.sides)
+    table = np.einsum("n,min,lij,kjn->lnmk", fit.elements.gains, feed, aperture.weights[FEED], users)
+    pull = normal(*table.shape)
+    for index, side in enumerate(fit.sides):
+        assert np.allclose(fit.lift(index, side.field), table, atol=1e-2)
+        assert np.vdot(side.field, fit.lower(index, pull)) == pytest.approx(np.vdot(table, pull), rel=1e-3)
+    rows = fit.user_rows(states) @ fit.sides[USERS].field.T
+    assert np.allclose(rows.reshape(5, 2, 2), sounded(table, states), atol=1e-2)
+
+    fit.count[:] = 20
+    for _ in range(10):
+        fit.weigh()
+    (feed_error, user_error), (feed_reach, user_reach) = fit.errors, fit.reaches
+    floor = 0.5 + fit.misfit + np.outer(feed_error, user_error)
+    total = floor + np.outer(feed_error, user_reach) + np.outer(feed_reach, user_error)
+    assert np.allclose(fit.floor, floor, rtol=1e-3) and np.allclose(fit.total, total, rtol=1e-3)
+    assert np.allclose(fit.error, total - 0.5 - fit.misfit, rtol=1e-2)
+    assert np.allclose(fit.precisions[USERS], feed_reach @ (20 / total), rtol=1e-2)
+
+
+def test_a_blocks_phase_and_slope_are_measured_with_their_precision(normal):
+    predicted, places, total = normal(8, 1, 1), np.arange(8) - 3.5, np.full((1, 1), 0.5)
+    power, states = np.abs(predicted.ravel()) ** 2, np.zeros((8, 1))
+    phase = alignment.measure_phases(likelihood_of(states, predicted * np.exp(0.8j), [8]), predicted, total)
+    assert phase.item() == pytest.approx(4 * power.sum() * np.exp(0.8j), rel=1e-3)
+    turning = likelihood_of(states, predicted * np.exp(0.01j * places)[:, None, None], [8])
+    slope, precision = alignment.measure_slopes(turning, predicted, total, places)
+    assert (slope.item(), precision.item()) == pytest.approx((0.01, 4 * power @ places**2), rel=1e-2)
