@@ -152,6 +152,6 @@ documentation: |
 
   A profile (b210 or x310) adds that radio's delays, skew, IQ imbalance and more, and replaces the
   impairments listed here, except the overflows. Other impairments is a dictionary that overrides both,
-  such as {'delay_s': 1e-3, 'skew_samples': 3}; docs/standin.md lists them.
+  such as {'delay_s': 1e-3, 'skew_samples': 3}; docs/standin.md says where to find them.
 
 file_format: 1

@@ -147,5 +147,17 @@ def test_the_block_reference_lists_every_block_and_no_other():
     assert set(re.findall(r"`(pixris_\w+)`", table)) == blocks
 
 
+def test_the_written_pages_hold_at_most_20000_words():
+    """Counted as `wc -w` does. What the generated reference gives need not be written."""
+    assert sum(len(page.read_text().split()) for page in PAGES) <= 20_000
+
+
+def test_every_page_that_the_source_names_exists():
+    files = [ROOT / "run", ROOT / "CMakeLists.txt", *ROOT.glob("grc/*.yml"), *ROOT.glob("examples/*.grc")]
+    files += [path for name in ("python", "benchmarks", "cmake") for path in (ROOT / name).rglob("*.py")]
+    named = {name for path in files for name in re.findall(r"docs/[\w-]+\.md", path.read_text())}
+    assert named and [name for name in named if not (ROOT / name).exists()] == []
+
+
 def test_the_citation_names_this_version():
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()

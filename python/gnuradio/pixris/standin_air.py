@@ -32,7 +32,7 @@ def standin_air(
 
     The base station's source drives its clock. That stops, for `patience_s` at most, whenever a burst or a
     state is due and has not come; with 0 it never stops. It runs at `speed` times real time at most.
-    `profile` is "b210" or "x310", and docs/standin.md lists the `impairments` that change it.
+    `profile` is "b210" or "x310", and any `impairments` change it; see docs/standin.md.
     """
     check_users(scenario, frame)
     limits = impairments_of(profile, **impairments)
