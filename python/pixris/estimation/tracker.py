@@ -1,4 +1,7 @@
-"""Block-by-block estimation, with long-term learning in the background."""
+"""Block-by-block estimation, with long-term learning in the background.
+
+`Tracker` stays for programs that were written against it. New ones should use `pixris.Loop`.
+"""
 
 from collections import deque
 from collections.abc import Sequence

@@ -154,7 +154,7 @@ class Fit:
         """The table that one side's `levelled` fields [C, F] make with the other side's."""
         fields = [self.sides[FEED].field, self.sides[USERS].field]
         fields[side] = self.sides[side].mix(self.sides[side].unmixing, levelled)
-        return self._weighted(self._pairs(*fields, gains=self.elements.gains))
+        return self._weighted(self._pairs(fields, self.elements.gains))
 
     def _refine_side(self, descent: Descent, side: int, learn: bool) -> None:
         own, shrinkage = self.sides[side], self.shrinkage(side)[:, None]
@@ -185,15 +185,13 @@ class Fit:
 
     def _refine_surface(self, descent: Descent) -> None:
         fields = [side.field for side in self.sides]
-        self.states.refine(
-            descent, self._pairs(*fields, gains=self.elements.gains), self.floor, self.precision
-        )
+        self.states.refine(descent, self._pairs(fields, self.elements.gains), self.floor, self.precision)
         rigidity = 1.0
         for side in (FEED, USERS):
             freedom = self.errors[side] * self.precisions[side]
             share = self.precisions[side] * self.reaches[side] + TINY
             rigidity *= np.average(1 / (1 + freedom / self.table.shape[1]), weights=share)
-        plain = self._weighted(self._pairs(*fields, gains=np.ones(1)))
+        plain = self._weighted(self._pairs(fields, np.ones(1)))
         self.elements.refine(descent, plain, self.floor, self.precision, rigidity)
         if self.count.max() >= 4 * len(self.table):
             self.leftover.refine(descent, self.floor, self.precision, self.signal)
@@ -218,11 +216,10 @@ class Fit:
         by_element = field.reshape(len(field), self._rank, -1) * gains
         return by_element.transpose(1, 2, 0).astype(np.complex64, order="C")
 
-    def _pairs(self, feed: np.ndarray, users: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    def _pairs(self, fields: list[np.ndarray], gains: np.ndarray) -> np.ndarray:
         """The products [R², N, M, K] of the two sides' patterns."""
-        pairs = (
-            self._arranged(feed, gains)[:, None, :, :, None] * self._arranged(users, np.ones(1))[:, :, None]
-        )
+        feed, users = self._arranged(fields[FEED], gains), self._arranged(fields[USERS], np.ones(1))
+        pairs = feed[:, None, :, :, None] * users[:, :, None]
         return pairs.reshape(-1, *pairs.shape[2:])
 
     def _weighted(self, pairs: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ NOT_ADDITIVE, _LASTING_MISFIT = 0.07, 128
 JAMMING, LONGEST_JAM = 10.0, 2
 # The soundings wanted, over the square root of the relative error; docs/estimation.md derives it.
 APPETITE = 60.0
-# A change of level beyond this factor in amplitude begins everything afresh.
+# A lasting change of level beyond this factor in amplitude begins everything afresh.
 _RANGE = 1e3
 # An estimate's weight falls as this power of its error, and the two errors have this correlation.
 SHARPNESS, ALIKE = 4.5, 0.7

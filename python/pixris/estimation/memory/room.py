@@ -22,7 +22,7 @@ RESTART_GROWTH = 3.5
 LEARNING_GROWTH, LEARNING_INTERVAL = 0.15, 192
 # The fields are refined when the soundings that they rest on have been renewed by this share.
 FOLLOWING_GROWTH = 0.045
-# With a relative error above this for every user, the fit is worth beginning afresh.
+# After a change, the fit begins afresh if every other user has a relative error above this.
 LOST = 0.6
 # With a misfit above this for every user little lasts, and the fields are refined only with their priors.
 FADING = 0.15
@@ -90,8 +90,7 @@ class RoomMemory:
         window, study = self.window, self.study
         present = window.rows.modesty[-1] > 0
         held = window.blocks.sizes @ (window.blocks.numbers[:, None] >= window.since)
-        is_lost = np.all(self.changed | ~present | (self.relative_error() > LOST))
-        if is_lost and (self.changed.any() or self._told > 2 * MOST_SOUNDINGS):
+        if self.changed.any() and np.all(self.changed | ~present | (self.relative_error() > LOST)):
             self._told, self._told_at_start = int(held[present].min()), 0
         must_restart = RESTART_GROWTH * self._told_at_start <= self._told <= MOST_SOUNDINGS
         must_learn = self._unlearned >= min(LEARNING_GROWTH * held[present].min(), LEARNING_INTERVAL)
