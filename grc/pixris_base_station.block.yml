@@ -278,6 +278,6 @@ documentation: |
   Print "status" with a Message Printer. It says how far the link has got, and what to change if it is stuck.
 
   For a Live View, connect "state", "acks", "directions", "rates" and "queue". For a Recorder, turn its stream
-  on, connect "acks", and give it the frame pixris.station_frame(scenario).
+  on, connect "acks", and give it the frame gnuradio.pixris.station_frame(scenario).
 
 file_format: 1

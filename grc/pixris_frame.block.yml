@@ -129,7 +129,7 @@ templates:
 
 documentation: |
   The layout of one block of time: B sounding slots, a gap for computing, confirmation pilots under
-  the chosen state, a turnaround, and the downlink burst. Give this block's ID to the other blocks.
+  the chosen state, a turnaround, and the downlink burst. Give its ID wherever a frame is asked for.
 
   A slot is silent while the surface settles. Then the K users send their K pilot symbols, once for
   each repeat. Doubling the repeats halves the noise in a sounding. With no confirmation repeats the

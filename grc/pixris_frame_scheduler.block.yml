@@ -75,7 +75,7 @@ documentation: |
   on each block's first. "states" carries the block's fresh random sounding states [B, N] to the state
   publisher.
 
-  The next block starts when any PDU with this block's number arrives on "advance", or after the
+  The next block starts when any PDU with the current one's number arrives on "advance", or after the
   longest wait. Connect the last message of your chain there. With nothing connected, the wait is the
   time between blocks. With a radio, connect the surface timer's "advance", which names the next block.
 

@@ -178,7 +178,7 @@ templates:
     )
 
 documentation: |
-  The centre of a Base Station. Its frame is pixris.station_frame(scenario, switching).
+  The centre of a Base Station. Its frame is gnuradio.pixris.station_frame(scenario, switching).
 
   When the Radio Receiver has a block's "users", it prepares the whole next block: the "states" for the Surface
   Timer, and the announcement and the downlink as "bursts" for the Radio Transmitter. "plan" tells the receiver

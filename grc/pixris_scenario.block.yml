@@ -28,7 +28,7 @@ documentation: |
   setup1 (4 antennas, 2 users) and setup2 (8 antennas, 4 users) are the paper's, and b210 has 2 antennas
   and 2 users.
 
-  Give this block's ID to the other blocks. They use N elements with L states each, M antennas and K
+  Give its ID wherever a scenario is asked for. It has N elements with L states each, M antennas and K
   users.
 
 file_format: 1

@@ -84,10 +84,10 @@ templates:
   - set_snr_db(${snr_db})
 
 documentation: |
-  A TR 38.901 Indoor-Office room with the surface in it, and receiver noise of power 1. Use one block
+  A TR 38.901 Indoor-Office room with the surface in it, and receiver noise of power 1. Use one
   for each direction, with the same seed and SNR. The seed places the users and the rays.
 
-  The surface's states come only from a controller's virtual driver. The block waits for the state
+  The surface's states come only from a controller's virtual driver. The channel waits for the state
   that is due, so a run repeats exactly. If none comes, the surface keeps its state and the slot is
   tagged invalid.
 
