@@ -60,12 +60,16 @@ def test_it_survives_bursts_wandering_phases_and_a_user_who_is_moved():
     assert centred_error(loop, truth) < 0.02 and loop.report().left_out > 5
 
 
-def test_a_wrong_multiport_is_named_and_does_no_harm(tmp_path, uncoupled):
+def test_a_wrong_multiport_is_named_and_does_no_harm(tmp_path, uncoupled, monkeypatch):
     right = ROOM.multiport
     wrong = stored(tmp_path, replace(right, loads=np.random.default_rng(0).permutation(right.loads)))
     loop, truth = sounded(ROOM, wrong)
     assert loop.estimate().coupled is None and centred_error(loop, truth) < 1.02 * centred_error(*uncoupled)
     assert "order of its ports" in loop.report().warnings["multiport"]
+    monkeypatch.setattr("pixris.estimation.coupled.contest._LOST_BY", np.inf)  # As if it had only tied.
+    monkeypatch.setattr("pixris.estimation.memory.learner._LASTING_MISFIT", 16)
+    assert list(uncoupled[0].report().warnings) == ["not_additive"]
+    assert list(loop.report().warnings) == ["multiport"]
 
 
 def test_the_state_in_use_does_not_crowd_out_what_was_learned(monkeypatch):
