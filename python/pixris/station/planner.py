@@ -5,6 +5,7 @@ is adopted if it measures better than the one in use. So every downlink is preco
 heard under its own state, a block before.
 """
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -115,25 +116,37 @@ class Planner:
         """Bring `channel` up to date, and adopt the block's best state."""
         self.roll.call(heard.present)
         self.channel = self.channel * ~self.roll.is_missing
-        layout, labels = self.layouts.get(heard.block), heard.slots.tolist()
-        if layout is None or heard.block not in self._sent:
+        if heard.block not in self.layouts or heard.block not in self._sent:
             return
-        sent = self._sent[heard.block]
-        latched, y = sent.latched, heard.y * heard.present
-        if labels and labels[0] == 0 and (0 in latched or not layout.slots):
-            self._fading.compare(sent.channel, y[0], heard.noise_power / self._frame.pilot_repeats)
-        if layout.slots in labels:
-            # A state that was late is in place by now, but was not for these pilots.
-            was_late = layout.slots and layout.slots not in latched and self._board.is_answering
-            if layout.waits or not (was_late and self.channel.any()):
-                self.channel = np.where(heard.present | layout.waits, y[-1], self.channel)
-        elif layout.waits:
-            self.channel = np.zeros_like(self.channel)
+        layout, sent = self.layouts[heard.block], self._sent[heard.block]
+        heard = heard._replace(y=heard.y * heard.present)
+        # The first slot holds the state in use, so it shows what the room did since the block before.
+        if heard.slots[:1].tolist() == [0] and (0 in sent.latched or not layout.slots):
+            self._fading.compare(sent.channel, heard.y[0], heard.noise_power / self._frame.pilot_repeats)
+        self._follow_channel(heard, layout, sent.latched)
+        if self._may_adopt(heard):
+            is_sounding = np.isin(heard.slots, list(sent.latched)) & (heard.slots < layout.slots)
+            self._adopt(sent, heard.slots[is_sounding], heard.y[is_sounding], goal, heard.noise_power)
+
+    def _follow_channel(self, heard: Heard, layout: Layout, latched: set[int]) -> None:
+        """Take `channel` from the block's last pilots, which are under the state in use."""
+        has_pilots = layout.slots in heard.slots
+        if layout.waits:
+            # The room fades, so an older channel is of no use.
+            self.channel = heard.y[-1] if has_pilots else np.zeros_like(self.channel)
+            return
+        # A state that was late is in place by now, but was not for these pilots.
+        was_late = layout.slots > 0 and layout.slots not in latched and self._board.is_answering
+        if has_pilots and not (was_late and self.channel.any()):
+            self.channel = np.where(heard.present, heard.y[-1], self.channel)
+
+    def _may_adopt(self, heard: Heard) -> bool:
+        """Whether the soundings show every served user, and the next block has time to change state."""
+        if self.waits and self.surface == "search":
+            return False  # `propose` sets the state
         is_whole = heard.present.any() and (heard.present >= self.channel.any(axis=0)).all()
-        may_switch = heard.block + 1 in self.layouts and self.layouts[heard.block + 1].settle > 0
-        if is_whole and may_switch and not (self.waits and self.surface == "search"):
-            rows = [row for row, slot in enumerate(labels) if slot in latched and slot < layout.slots]
-            self._adopt(sent, heard.slots[rows], y[rows], goal, heard.noise_power)
+        following = self.layouts.get(heard.block + 1)
+        return bool(is_whole) and following is not None and following.settle > 0
 
     def _adopt(self, sent: _Sent, slots: np.ndarray, y: np.ndarray, goal: Goal, noise_power: float) -> None:
         """Take the best of the channels `y` [S, M, K] in `slots` [S] that cuts off no user's feedback."""
@@ -162,30 +175,35 @@ class Planner:
         for plans in (self.layouts, self._sent):
             for old in [old for old in plans if not block - _KEPT_BLOCKS < old < block]:
                 del plans[old]
-        is_useful = not self.roll.is_missing.all() and self._board.is_answering
+        can_sound = self._board.is_answering and not self.roll.is_missing.all()
+        slots = self._slots_wanted() if can_sound else 0
+        # A stepped board's settling time is saved only when it is known to rest on the state in use.
+        before = self.layouts.get(block - 1)
+        is_at_rest = can_sound and not slots and before is not None and not before.slots
+        settle = 0 if is_at_rest and not self._board.is_timed else self._board.settle
+        self.layouts[block] = layout = self._largest_fitting(slots, settle, repeats)
+        self._budget.count(layout.slots * self._run // (self._run + 1))
+        if slots:
+            self.is_cramped = not layout.slots
+        return layout
+
+    def _slots_wanted(self) -> int:
+        """One for each new state, one for the state in use before each run, and one to close if it waits."""
         if self.surface == "fixed":
             count = int(self.waits)
+        elif self.waits:
+            count = PAPER_SOUNDINGS - 1
         else:
-            count = (
-                PAPER_SOUNDINGS - 1
-                if self.waits
-                else self._budget.spend(self._wants_look)
-                if is_useful
-                else 0
-            )
-        slots = min(count + -(-count // self._run) + self.waits, MAX_SLOTS) if is_useful else 0
-        before = self.layouts.get(block - 1)
-        switches = slots or not is_useful or self._board.is_timed or before is None or before.slots
-        # A board too slow for even one slot is left to settle during the downlink.
-        for settle in (self._board.settle if switches else 0, 0):
-            for fewer in (*range(slots if settle else 0, 1, -1), 0):
-                layout = Layout(fewer, settle, repeats, self.waits and fewer > 0)
-                if self._fits(layout):
-                    self.layouts[block] = layout
-                    self._budget.count(layout.slots * self._run // (self._run + 1))
-                    self.is_cramped = not layout.slots if slots else self.is_cramped
-                    return layout
-        raise AssertionError("station_frame leaves room for the longest announcement")
+            count = self._budget.spend(self._wants_look)
+        return min(count + math.ceil(count / self._run) + self.waits, MAX_SLOTS)
+
+    def _largest_fitting(self, slots: int, settle: int, repeats: int) -> Layout:
+        # One slot alone would only sound the state in use.
+        counts = range(slots, 1, -1) if settle else ()
+        layouts = [Layout(count, settle, repeats, self.waits) for count in counts]
+        # A board too slow even for a block with no slots is left to settle during the downlink.
+        layouts += [Layout(0, settle, repeats), Layout(0, 0, repeats)]
+        return next(filter(self._fits, layouts))  # station_frame leaves room for the last
 
     @property
     def _run(self) -> int:
