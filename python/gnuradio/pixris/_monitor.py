@@ -12,7 +12,7 @@ from ._block import Block
 from ._burst_output import BurstOutput
 from ._radio import TimedInput
 
-_POLL_S, _REPEAT_S = 0.2, 10.0
+_POLL_S, _REPEAT_S, _SILENCE_S = 0.2, 10.0, 3.0
 RECENT_BLOCKS = 10
 LEAST_SINR_DB = -5.0
 """Below it, a user was given no power."""
@@ -35,8 +35,6 @@ class Monitor(Block):
 
     It has a thread of its own, because a radio that gives no samples must be reported too.
     """
-
-    silence_s = 3.0
 
     def __init__(self, source: TimedInput, sink: BurstOutput) -> None:
         super().__init__("status", sends=["status"])
@@ -82,7 +80,7 @@ class Monitor(Block):
         elif not source._rate_is_right:
             text = f"the radio does not run at {source._nominal_rate:.0f} S/s; set its master clock rate"
             yield Remark("beacon", "wrong_rate", text + ", or this block's sample_rate")
-        elif now - self._moved_at > self.silence_s:
+        elif now - self._moved_at > _SILENCE_S and not source._is_simulated:
             yield Remark("beacon", "no_samples", "the radio gives no samples")
         totals = Counter(dict(source.faults)) + Counter(dict(self._sink.faults))
         if block != self._totals[-1][0]:

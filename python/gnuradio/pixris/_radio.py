@@ -17,6 +17,8 @@ from ._block import Block
 RX_TIME, RX_RATE, TX_TIME = pmt.intern("rx_time"), pmt.intern("rx_rate"), pmt.intern("tx_time")
 LENGTH_TAG = pmt.intern("packet_len")
 ASYNC_KEY, EVENT_KEY = pmt.intern("uhd_async_msg"), pmt.intern("event_code")
+SIMULATED_TIME_TAG = pmt.intern("pixris_simulated_time")
+"""Says that the radio's clock stops while the computer works, so the host's clock tells nothing of it."""
 RATE_TOLERANCE = 1e-5
 """Of a radio's true rate. The other end follows it as it would a clock's error."""
 MAX_BATCH = 2048
@@ -65,7 +67,7 @@ class TimedInput(Block):
         super().__init__(name, [np.complex64] * channels, [] if output is None else [output], sends)
         self._sample_rate = self._nominal_rate = sample_rate
         self._next_sample: int | None = None
-        self._rate_is_right = True
+        self._rate_is_right, self._is_simulated = True, False
         self._unsent: deque[np.ndarray] = deque()
         self._emitted = 0
         self._tags: deque[tuple[int, Any, Any]] = deque()
@@ -155,7 +157,9 @@ class TimedInput(Block):
         self.consume_each(count)
 
     def _read_tag(self, tag: Any) -> None:
-        if pmt.eq(tag.key, RX_RATE) and pmt.is_real(tag.value):
+        if pmt.eq(tag.key, SIMULATED_TIME_TAG):
+            self._is_simulated = True
+        elif pmt.eq(tag.key, RX_RATE) and pmt.is_real(tag.value):
             rate = pmt.to_double(tag.value)
             self._rate_is_right = abs(rate / self._nominal_rate - 1) < RATE_TOLERANCE
             if self._rate_is_right:

@@ -7,7 +7,7 @@ import numpy as np
 from pixris.station.status import Remark, Status, summarise
 
 from ._monitor import LEAST_SINR_DB, Monitor, remarks_of
-from .channel_estimator import channel_estimator
+from .channel_estimator import MAX_UNTOLD, channel_estimator
 from .link_scheduler import link_scheduler
 from .radio_receiver import radio_receiver
 from .radio_transmitter import radio_transmitter
@@ -35,7 +35,7 @@ class StationStatus(Monitor):
         super().__init__(receiver, transmitter)
         self._receiver, self._calibrator = receiver, calibrator
         self._scheduler, self._estimator, self._endpoint = scheduler, estimator, endpoint
-        self._strong_at = 0
+        self._strong_at = self._served_at = 0
 
     def describe(self) -> tuple[int, Status]:
         block = self._scheduler.block
@@ -69,7 +69,7 @@ class StationStatus(Monitor):
             yield Remark("calibration", "calibrating", "listening to the antennas' own tones", "waiting")
 
     def _surface(self) -> Iterator[Remark]:
-        board, planner, report = self._scheduler.board, self._scheduler.planner, self._estimator.report
+        board, planner, estimator = self._scheduler.board, self._scheduler.planner, self._estimator
         if not self._endpoint:
             yield Remark("surface", "no_controller", "no controller was named, so the surface stays", "note")
         elif board.refusal:
@@ -89,21 +89,30 @@ class StationStatus(Monitor):
             yield Remark("surface", "slow_board", text)
         elif board.late_share > _MOST_LATE:
             yield Remark("surface", "late_states", "many states are confirmed too late; free the computer")
+        elif estimator.failures_in_a_row > 1:
+            yield Remark("surface", "learning_failed", "the estimator keeps failing; see the log")
         elif planner.surface == "search" and not planner.is_searched:
-            if self._estimator.faults["learning"] and report is None:
-                yield Remark("surface", "learning_failed", "the estimator fails; see the log")
             yield Remark("surface", "learning", "learning the room, under the best sounded state", "waiting")
-        if planner.waits and planner.mode == "auto":
+        if estimator.is_behind:
+            text = f"the estimator is over {MAX_UNTOLD} blocks behind, so the state is old; free the computer"
+            yield Remark("surface", "slow_estimator", text, "note")
+        if planner.waits and planner.mode == "auto" and board.is_answering:
             text = "the room changes from block to block, so each block sounds and searches before it sends"
             yield Remark("surface", "fading", text, "note")
-        for kind, text in report.warnings.items() if report else ():
+        for kind, text in estimator.report.warnings.items() if estimator.report else ():
             yield Remark("surface", kind, text.rstrip("."), "note")
 
     def _data(self) -> Iterator[Remark]:
         is_heard = ~self._scheduler.planner.roll.is_missing
         links = self._scheduler.sender.users
-        if not any(link.is_present and link.sinr_db is not None for link in links):
+        sinrs_db = [link.sinr_db for link in links if link.is_present and link.sinr_db is not None]
+        if not sinrs_db or max(sinrs_db) >= LEAST_SINR_DB:
+            self._served_at = self._scheduler.block
+        if not sinrs_db:
             yield Remark("data", "no_feedback", "waiting for the users' reports", "waiting")
+        elif self._scheduler.block - self._served_at > _PATIENCE_BLOCKS:
+            text = f"no user hears its downlink above {LEAST_SINR_DB:.0f} dB; "
+            yield Remark("data", "unserved", text + "raise the transmit gain by 10 dB")
         for user, link in enumerate(links):
             is_stranded = is_heard[user] and link.is_present and link.queued and link.mode is None
             if is_stranded and link.sinr_db is not None and (lack_db := np.ceil(3 - link.sinr_db)) > 0:

@@ -26,12 +26,13 @@ class TerminalStatus(Monitor):
         self._terminal, self._user = beacon.terminal, user
         # A fair precoder may leave a user out of some blocks.
         self._recent: deque[tuple[float, int]] = deque(maxlen=RECENT_BLOCKS)
-        self._unanswered = 0
+        self._unanswered = self._joined_for = 0
         self._listen("report", self._on_report)
 
     def _on_report(self, message: Message) -> None:
         self._recent.append((float(message.meta["sinr_db"][0]), int(message.meta["mode"][0])))
         self._unanswered = self._unanswered + 1 if self._terminal.advance is None else 0
+        self._joined_for = 0 if self._unanswered else self._joined_for + 1
 
     def describe(self) -> tuple[int, Status]:
         terminal = self._terminal
@@ -58,7 +59,8 @@ class TerminalStatus(Monitor):
                 yield Remark("timing", "unheard", text + "raise this user's transmit gain by 10 dB")
         elif not is_served:
             text = "joined, but not served now; see the base station's status"
-            if beacon_db < _LOUD_BEACON_DB:
+            # A user that has only just joined is not served yet, whatever the gain.
+            if beacon_db < _LOUD_BEACON_DB and self._joined_for > _JOIN_BLOCKS:
                 lack_db = np.ceil(_LOUD_BEACON_DB - beacon_db)
                 text += f", or raise its transmit gain by {lack_db:.0f} dB"
             yield Remark("data", "unserved", text, "waiting")

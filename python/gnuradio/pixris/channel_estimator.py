@@ -61,7 +61,7 @@ class channel_estimator(Block):
         self._seen = self._passed_over = 0
         self._passed_on: Message | None = None
         self._directions = np.empty(0)
-        self.is_busy = False
+        self.is_busy, self.failures_in_a_row = False, 0
         self.report: Report | None = None
         self._listen("paired", self._on_soundings)
         self._listen("goal", self._on_goal)
@@ -70,6 +70,11 @@ class channel_estimator(Block):
         """Change the estimator. It starts from the last `history` blocks."""
         make_estimator(method, self._scenario)
         self._method = method
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the child has been busy for so long that soundings are being lost."""
+        return len(self._untold) == MAX_UNTOLD
 
     def start(self) -> bool:
         if self._closing is not None:
@@ -103,7 +108,7 @@ class channel_estimator(Block):
         block, soundings = message.block, read_soundings(message, self._scenario)
         if not self._is_worth_telling(soundings):
             return
-        if len(self._untold) == MAX_UNTOLD:
+        if self.is_behind:
             self._fault("backlog", "cannot keep up with port 'paired'; skipped a block's soundings")
         self._untold.append(soundings)
         self._seen += 1
@@ -148,6 +153,7 @@ class channel_estimator(Block):
             advice = self._advise(question)
         except Exception as error:  # the best sounded state still serves
             self._fault("learning", f"the estimator failed: {error}")
+            self.failures_in_a_row += 1
             if self._passed_on is None:
                 self._pass_on(message)
             self.is_busy = False
@@ -170,7 +176,7 @@ class channel_estimator(Block):
             self._send("estimate", estimate.table, surprise=float(estimate.surprise), states=states, **meta)
 
     def _take_report(self, block: int, report: Report) -> None:
-        self.report = report
+        self.report, self.failures_in_a_row = report, 0
         changes = int(report.changes.sum())
         self._fault_total("stale", f"block {block}: the history no longer fits; learning again", changes)
         self._fault_total("interference", "left out soundings that interference hit", report.left_out)

@@ -1,7 +1,6 @@
 """Stand-in link: a base station and its users on stand-in radios, for any scenario."""
 
 import itertools
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -82,8 +81,6 @@ class standin_link(Hier):
             self.connect((source, channel), (end, channel))
             self.connect((end, channel), (sink, channel))
         self._join(sink, "async_msgs", end)
-        if self.air.is_patient:
-            end.monitor.silence_s = math.inf
 
     @property
     def parts(self) -> dict[str, Block | Hier]:

@@ -8,9 +8,8 @@ import pmt
 from pixris.standin.surface import BAD_STATE
 
 from ._block import Block
-from ._radio import ASYNC_KEY, RX_RATE, RX_TIME, sample_to_time
+from ._radio import ASYNC_KEY, RX_RATE, RX_TIME, SIMULATED_TIME_TAG, sample_to_time
 from .standin_air import find_radio
-from .surface_timer import SIMULATED_TIME_TAG
 
 # As gr-uhd's default logging interval.
 _REPORT_INTERVAL_S = 0.75

@@ -2,10 +2,8 @@
 
 import time
 from itertools import groupby
-from typing import Any
 
 import numpy as np
-import pmt
 
 from pixris.checks import check_number
 from pixris.errors import InputError
@@ -18,9 +16,6 @@ from ._block import MAX_BACKLOG
 from ._layout import read_layout
 from ._radio import TimedInput
 from .pdu import Message
-
-SIMULATED_TIME_TAG = pmt.intern("pixris_simulated_time")
-"""Says that the radio's clock stops while the computer works, so the host's clock tells nothing of it."""
 
 
 class surface_timer(TimedInput):
@@ -53,7 +48,7 @@ class surface_timer(TimedInput):
         super().__init__("surface_timer", 1, rate, sends=["due", "checked", "advance"])
         self._frame, self._step = frame, samples_per_symbol
         self._element_count, self._state_count = scenario.element_count, scenario.state_count
-        self._clock: RadioClock | None = RadioClock()
+        self._clock = RadioClock()
         self._now = -1.0
         self._announced: int | None = None
         self._first_announced = 0
@@ -78,11 +73,6 @@ class surface_timer(TimedInput):
             self._timer.answer(message.block, message.integer("slot"), str(message.meta.get("status")))
             self._pace()
 
-    def _read_tag(self, tag: Any) -> None:
-        if pmt.eq(tag.key, SIMULATED_TIME_TAG):
-            self._clock = None
-        super()._read_tag(tag)
-
     def _samples_wanted(self) -> int:
         frame = self._frame
         if frame.announcement:
@@ -96,7 +86,7 @@ class surface_timer(TimedInput):
         now = (first_sample + len(samples)) / self._step
         if now < self._now:
             self._timer.restart()
-            self._clock, self._announced = self._clock and RadioClock(), None
+            self._clock, self._announced = RadioClock(), None
         self._now = now
         self._update(now, is_fresh=True)
         if self._frame.announcement:
@@ -111,7 +101,7 @@ class surface_timer(TimedInput):
 
     def _update(self, now: float, is_fresh: bool) -> None:
         rate, latest = self._frame.symbol_rate, now
-        if self._clock is not None:
+        if not self._is_simulated:
             latest = rate * self._clock.latest(now / rate, time.monotonic())
         due, verdicts = self._timer.update(now, latest + self._latency, is_fresh)
         for _, run in groupby(enumerate(due), lambda item: (item[1].block, item[1].slot - item[0])):

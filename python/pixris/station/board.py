@@ -29,7 +29,7 @@ class Board:
         self.is_timed = switching == "timed"
         self._round_trips: deque[float] = deque(maxlen=_ROUND_TRIPS)
         self._silent_blocks = _SILENT_BLOCKS
-        self._slack = 1.0
+        self._slack, self._overdue = 1.0, 0
         self.loop_delay = float(frame.delay)
         self.refusal = ""
         self.late_share = 0.0
@@ -40,24 +40,36 @@ class Board:
 
     def count_block(self) -> None:
         self._silent_blocks += 1
+        if not self.is_answering:
+            self._overdue = 0
 
     def hear(self, status: str, round_trip_s: float | None, reason: str) -> None:
         """Take the controller's answer to one state."""
         if status == "latched":
             self._silent_blocks, self.refusal = 0, ""
+            for _ in range(self._overdue):
+                self._count(is_late=True)
+            self._overdue = 0
             if round_trip_s is not None:
                 self._round_trips.append(round_trip_s)
         elif status == "refused":
             self.refusal = reason or "it gave no reason"
+        elif status == "lost":
+            self.refusal = ""
 
     def judge(self, status: str) -> None:
-        """Take the surface timer's verdict on a state that had a deadline."""
-        if self.is_answering and status in ("latched", "late"):
-            is_late = status == "late"
-            self.late_share += 0.05 * (is_late - self.late_share)
-            self._slack = float(
-                np.clip(self._slack * (_SLACK_UP if is_late else _SLACK_DOWN), 1, _MOST_SLACK)
-            )
+        """Take the surface timer's verdict on a state that had a deadline.
+
+        A late one counts only when the controller answers again, since it may be dead and not slow.
+        """
+        if self.is_answering and status == "late":
+            self._overdue += 1
+        elif self.is_answering and status == "latched":
+            self._count(is_late=False)
+
+    def _count(self, is_late: bool) -> None:
+        self.late_share += 0.05 * (is_late - self.late_share)
+        self._slack = float(np.clip(self._slack * (_SLACK_UP if is_late else _SLACK_DOWN), 1, _MOST_SLACK))
 
     @property
     def settle(self) -> int:
