@@ -34,7 +34,7 @@ class Run:
             layout, channel = planner.layouts[block], self.drop.channel(block)
             states = planner.states(block)
             planner.lay_out(block + 1, REPEATS[0])
-            if layout.waits:
+            if planner.searches(block):
                 states = np.vstack([states, planner.state])
             truth = channel.of(states)
             self.errors.append(np.linalg.norm(planner.channel - truth[-1]) / np.linalg.norm(truth[-1]))
@@ -90,6 +90,16 @@ def test_blocks_wait_only_while_the_room_fades(mode, waits):
     run.drop = Run().drop
     run.advance(10)
     assert not run.layouts[-1].waits
+
+
+def test_a_fading_room_is_still_precoded_from_fresh_pilots_without_the_controller():
+    run = Run(still=False)
+    run.advance(10)
+    run.answers = False
+    run.advance(6)
+    assert run.layouts[-1].waits and not run.layouts[-1].slots
+    truth = run.drop.channel(run.block - 1).of(run.planner.state)
+    assert np.linalg.norm(run.planner.channel - truth) < 0.3 * np.linalg.norm(truth)
 
 
 def test_slots_follow_the_round_trips_and_stop_with_the_controller():

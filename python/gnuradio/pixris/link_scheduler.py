@@ -141,7 +141,7 @@ class link_scheduler(Block):
             self._plan(block)
         layout = self.planner.layouts[block]
         self._send("states", self.planner.states(block), block=block, slot=0, layout=layout)
-        self._awaited = block if layout.waits else None
+        self._awaited = block if self.planner.searches(block) else None
         self._plan(block + 1)
         count = self._scenario.users
         known, twins = (users.array(count, key=key).astype(bool).tolist() for key in ("is_ranged", "twins"))

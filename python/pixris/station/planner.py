@@ -201,6 +201,9 @@ class Planner:
         # One slot alone would only sound the state in use.
         counts = range(slots, 1, -1) if settle else ()
         layouts = [Layout(count, settle, repeats, self.waits) for count in counts]
+        if self.waits and not self.roll.is_missing.all():
+            # With no soundings there is no search, but the precoder still needs this block's pilots.
+            layouts.append(Layout(0, settle, repeats, waits=True))
         # A board too slow even for a block with no slots is left to settle during the downlink.
         layouts += [Layout(0, settle, repeats), Layout(0, 0, repeats)]
         return next(filter(self._fits, layouts))  # station_frame leaves room for the last
@@ -217,7 +220,7 @@ class Planner:
             return False
 
     def states(self, block: int) -> np.ndarray:
-        """The states [slots + 1, N] of `block`. A block that waits lacks the last, which it is to search."""
+        """The states [slots + 1, N] of `block`. A block that `searches` lacks the last."""
         layout = self.layouts[block]
         if self._wants_look and self.roll.is_missing.all() and layout.settle:
             self.state, self.is_searched = self._random_state(), False
@@ -234,7 +237,12 @@ class Planner:
             states[slot] = self._asked.pop() if self._asked else self._random_state()
             is_searched[slot] = False
         self._sent[block] = _Sent(states, is_searched, self.channel, set())
-        return states[:-1] if layout.waits and self.surface == "search" else states
+        return states[:-1] if self.searches(block) else states
+
+    def searches(self, block: int) -> bool:
+        """Whether `block` waits for the search of its own soundings."""
+        layout = self.layouts[block]
+        return layout.waits and layout.slots > 0 and self.surface == "search"
 
     def _random_state(self) -> np.ndarray:
         return self._rng.integers(self._state_count, size=len(self.state))
