@@ -58,6 +58,16 @@ def test_the_estimator_passes_soundings_on_until_it_has_learned(caplog):
     assert "not a PDU" in caplog.text
 
 
+def test_the_estimator_sends_directions_when_no_other_port_is_connected():
+    graph, estimator = gr.top_block(), pixris.channel_estimator(SMALL, repeatable=True)
+    out = collect(graph, estimator, "directions")
+    with running(graph):
+        for block in range(4):
+            post(estimator, "paired", paired(block))
+        wait_until(lambda: out)
+    assert set(out[0].meta["sides"].tolist()) == {0, 1, 2} and not estimator.faults
+
+
 def test_the_beamformer_takes_the_best_sounding_or_searches_a_table():
     graph, beamformer = gr.top_block(), pixris.beamformer(SMALL, SHORT)
     states, predictions = collect(graph, beamformer, "state"), collect(graph, beamformer, "prediction")

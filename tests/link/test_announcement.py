@@ -60,3 +60,12 @@ def test_data_has_four_fifths_of_a_learned_block_and_seven_tenths_if_stepped(use
 def test_a_block_too_short_for_its_users_is_refused():
     with pytest.raises(InputError, match="block_s must be from"):
         station_frame(Scenario(), block_s=0.01)
+
+
+def test_the_bytes_of_version_1_keep_their_meaning():
+    stored = bytes.fromhex("40445c201020303e8286aa1bf02ffdb8")
+    got = unpack_announcement(stored, 60e3)
+    assert (got.block, got.session, got.run.users, got.run.length) == (70_000, 513, 3, 16_000)
+    assert (got.layout, got.next_layout) == (Layout(5, 13, 4), Layout(20, 62, 16, True))
+    assert (got.user, got.advance, got.is_twin) == (2, -37, True)
+    assert got.pack() == stored

@@ -123,7 +123,7 @@ class channel_estimator(Block):
             self._method,
             [self._untold.popleft() for _ in range(len(self._untold))],
             self._is_connected("estimate") and not is_early,
-            self._is_connected("directions"),
+            self._is_connected("directions") and (not is_early or self._is_connected("choice")),
             goal if self._is_connected("choice") else None,
         )
         self.is_busy, self._passed_on = True, message if is_early else None

@@ -90,7 +90,7 @@ class Adviser:
         goal = question.goal
         choice = self._choose(goal, blocks[-1]) if goal else None
         estimate = self._loop.estimate() if question.wants_estimate else None
-        directions = self._loop.directions() if question.wants_directions and (choice or estimate) else None
+        directions = self._loop.directions() if question.wants_directions else None
         return Advice(self._loop.ask(), self._loop.report(), estimate, directions, choice)
 
     def _choose(self, goal: Goal, newest: Soundings) -> Choice:
