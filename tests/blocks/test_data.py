@@ -88,6 +88,23 @@ def test_bad_packets_are_counted_and_reported_and_the_others_arrive(loop_of, cap
     assert of_user(got, 1) == [b"hello"] and queues[-1].meta["user_weights"].tolist() == [2, 0]
 
 
+def test_every_packet_of_a_stock_file_source_is_delivered_or_reported(loop_of, tmp_path, caplog):
+    content = np.random.default_rng(0).bytes(1500 * 2000)
+    (tmp_path / "file").write_bytes(content)
+    loop = loop_of()
+    source = [blocks.file_source(1, str(tmp_path / "file")), blocks.stream_to_tagged_stream(1, 1, 1500, "n")]
+    source.append(pdu.tagged_stream_to_pdu(gr.types.byte_t, "n"))
+    loop.connect(*source)
+    loop.msg_connect(source[-1], "pdus", loop.precoder, "data")
+    got, sender = collect(loop, loop.receivers, "data"), loop.precoder.sender
+    counts = sender.users[0].counts
+    with running(loop):
+        wait_until(lambda: got and counts["accepted"] + sender.refused.total() == 2000, 100)
+    assert content.startswith(b"".join(of_user(got, 0))) and "use a File Sender" in caplog.text
+    refused = loop.precoder.faults["queue_full"]
+    assert f"{2000 - refused - counts['delivered']:,} still queued, {refused:,} refused" in caplog.text
+
+
 def test_a_file_sender_is_held_back_and_loses_nothing(loop_of, tmp_path):
     content = np.random.default_rng(0).bytes(450_001)
     (tmp_path / "file").write_bytes(content)
@@ -126,16 +143,18 @@ def test_the_udp_example_carries_datagrams(tmp_path, monkeypatch):
     )
     datagrams = [b"a", bytes(1500), b"the last"]
     with socket.socket(type=socket.SOCK_DGRAM) as ours:
-        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        with socket.socket(type=socket.SOCK_DGRAM) as probe, socket.socket(type=socket.SOCK_DGRAM) as other:
             probe.bind(("127.0.0.1", 0))
+            other.bind(("127.0.0.1", 0))
             ours.bind(("127.0.0.1", 0))
-            station = probe.getsockname()
+            station, user = probe.getsockname(), other.getsockname()
         ours.settimeout(120)
-        ports = ["--port-in", str(station[1]), "--port-out", str(ours.getsockname()[1])]
+        ports = ["--port-in", str(station[1]), "--port-out", str(user[1])]
         command = [sys.executable, "-u", tmp_path / "udp_link.py", *ports]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as program:
             try:
                 assert any("status" in line for line in program.stdout)
+                ours.sendto(b"\n", user)
                 for datagram in datagrams:
                     ours.sendto(datagram, station)
                 assert [ours.recv(2000) for _ in datagrams] == datagrams

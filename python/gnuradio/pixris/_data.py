@@ -1,5 +1,6 @@
 """The data link's message ports, for the blocks at its two ends."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +14,11 @@ from ._block import Block
 from ._native import view
 
 _MOST_WAITING = 2**18
-_USER, _MARK, _SYSTEM = map(pmt.intern, ("user", "mark", "system"))
+_DATA, _USER, _MARK, _SYSTEM = map(pmt.intern, ("data", "user", "mark", "system"))
 _COUNTS = ("delivered", "delivered_bytes", "segments", "retries", "given_up")
+_ADVICE = {"queue_full": ". Nothing holds a stock source back: slow it, or use a File Sender"}
+
+_LOG = logging.getLogger("gnuradio.pixris")
 
 
 def _number(meta: Any, key: Any, default: int) -> int | None:
@@ -37,12 +41,15 @@ class SendingPorts:
     def __init__(self, block: Block, sender: Sender, default_user: int = 0) -> None:
         self._block, self.sender, self._default_user = block, sender, default_user
         self._marks = [0] * len(sender.users)
+        self._inputs: list[Block] = []
+        self._has_listened = False
         block.message_port_register_out(pmt.intern("queue"))
         self.listen(block)
 
     def listen(self, block: Block) -> None:
         """Take packets from this block's port `data`."""
         block._listen_raw("data", self._on_data, _MOST_WAITING)
+        self._inputs.append(block)
 
         def ignore_done(message: Any) -> None:
             pass
@@ -51,6 +58,7 @@ class SendingPorts:
         block.set_msg_handler(_SYSTEM, ignore_done)
 
     def _on_data(self, message: Any) -> None:
+        self._has_listened = True
         if not pmt.is_pdu(message):
             raise InputError("the message is not a PDU")
         meta, vector = pmt.car(message), pmt.cdr(message)
@@ -62,9 +70,21 @@ class SendingPorts:
             packet = view(pmt.blob_data(vector) if size else None, np.dtype(np.uint8), size).data
             self.sender.put(pmt.dict_ref(meta, _USER, pmt.PMT_NIL) if user is None else user, packet)
         except Refused as refusal:
-            self._block._fault(refusal.kind, f"refused a packet: {refusal}")
+            self._block._fault(refusal.kind, f"refused a packet: {refusal}{_ADVICE.get(refusal.kind, '')}")
         if user is not None and user in range(len(self._marks)) and (mark := _number(meta, _MARK, 0)):
             self._marks[user] = mark % 2**31
+
+    def report_stop(self) -> None:
+        """Log the totals of what came in on `data` and is not known to have arrived."""
+        counts = [link.counts for link in self.sender.users]
+        queued = sum(count["accepted"] - count["delivered"] - count["given_up"] for count in counts)
+        totals = {
+            "still queued": queued * self._has_listened + sum(block.nmsgs(_DATA) for block in self._inputs),
+            "refused": self.sender.refused.total(),
+            "given up": sum(count["given_up"] for count in counts),
+        }
+        if text := ", ".join(f"{total:,} {name}" for name, total in totals.items() if total):
+            _LOG.warning("%s: stopped with packets that no user acknowledged: %s", self._block.name(), text)
 
     def publish(self, block: int, block_s: float | None = None) -> None:
         """Send the state of the queues after a burst. `block_s` is the air time of a whole block."""

@@ -2,8 +2,8 @@
 
 import logging
 import socket
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import gnuradio.gr as gr
@@ -61,9 +61,7 @@ def run_demo(run: DemoRun, on_block: Callable[[int], None], record: str | None =
             _run_loop(run, endpoints, on_block, record)
         else:
             # The stand-ins overflow on purpose, and the summary lists every fault.
-            log = logging.getLogger("gnuradio.pixris")
-            stack.callback(log.setLevel, log.level)
-            log.setLevel(logging.ERROR)
+            stack.enter_context(_without_warnings())
             _run_radios(run, endpoints, on_block, "search")
             if run.reports:
                 run.fixed = run.again(min(len(run.reports), _FIXED_BLOCKS))
@@ -72,13 +70,25 @@ def run_demo(run: DemoRun, on_block: Callable[[int], None], record: str | None =
                 _run_radios(run.fixed, [other.endpoint, other.surface_endpoint], lambda _: None, "fixed")
 
 
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    log = logging.getLogger("gnuradio.pixris")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 def _run_until(graph: Any, wait: Callable[[], Any]) -> None:
     graph.start()
     try:
         wait()
     finally:
-        graph.stop()
-        graph.wait()
+        with _without_warnings():  # A file has arrived before its last packets are acknowledged.
+            graph.stop()
+            graph.wait()
 
 
 def _run_loop(

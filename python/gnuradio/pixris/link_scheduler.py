@@ -76,6 +76,10 @@ class link_scheduler(Block):
         self._listen("acks", self._on_ack, backlog=8 * MAX_BACKLOG)
         self._listen("checked", self._on_checked, backlog=8 * MAX_BACKLOG)
 
+    def stop(self) -> bool:
+        self._data.report_stop()
+        return super().stop()
+
     def _on_wanted(self, message: Message) -> None:
         states = message.states(self._scenario.state_count, None, self._scenario.element_count)
         self.planner.ask(states, message.integer("changes", 0))

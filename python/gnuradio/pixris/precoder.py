@@ -78,6 +78,11 @@ class precoder(Block):
         assert self.sender is not None
         self.sender.feedback(message.integer("user"), message.array(None).tobytes())
 
+    def stop(self) -> bool:
+        if self.sender is not None:
+            self._data.report_stop()
+        return super().stop()
+
     def _restart(self) -> None:
         self._unsent = self._unsent[:0]
 
