@@ -79,6 +79,9 @@ def test_by_default_the_demo_serves_every_user_and_sends_a_file(tmp_path, capsys
     assert min(goodput["fixed"]) > 0 and sum(goodput["optimised"]) > 1.2 * sum(goodput["fixed"])
     assert "surface optimised  surface fixed" in capsys.readouterr().out
 
+    assert main([*command[:-1], str(out / "demo.png")]) == 1
+    assert "would overwrite the input" in capsys.readouterr().err
+
     # An earlier copy may be replaced, but only by a whole one.
     earlier = source.read_bytes()
     source.write_bytes(bytes(60_000))

@@ -56,8 +56,9 @@ def check_output(
     target = Path(path)
     remedy = f"choose another {'folder' if kind.beside else 'name'}"
     remedy += "" if force is None else ", or give --force"
+    beside = [other for pattern in kind.beside for other in target.parent.glob(pattern)]
     for source in () if force else filter(None, inputs):
-        if _is_same(source, path) or _is_same(source, f"{path}{SPOOL_SUFFIX}"):
+        if any(_is_same(source, output) for output in (path, f"{path}{SPOOL_SUFFIX}", *beside)):
             raise InputError(f"the result would overwrite the input {source}; {remedy}")
     if kind.suffixes and target.suffix.lower() not in kind.suffixes:
         raise InputError(f"cannot write {path}: the name of {kind.name} ends in {' or '.join(kind.suffixes)}")
@@ -71,9 +72,8 @@ def check_output(
         if not os.access(target, os.W_OK):
             raise InputError(f"{path} is write-protected; {remedy}")
         return
-    for pattern in kind.beside:
-        for other in filter(_has_content, target.parent.glob(pattern)):
-            raise InputError(f"{other} exists, and without {target.name} is no part of {kind.name}; {remedy}")
+    for other in filter(_has_content, beside):
+        raise InputError(f"{other} exists, and without {target.name} is no part of {kind.name}; {remedy}")
 
 
 def _is_same(source: PathLike, path: PathLike) -> bool:

@@ -1,6 +1,6 @@
 """The demo's summary as a table and as a picture."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ _NAMES = {
     "random": "Random",
 }
 _STARVED_SHARE = 0.1
+_FEW_BLOCKS = 10
 _MOST_POINTS = 3000
 _UNSERVED_DB = -99  # the summary gives -100 dB to a user who was sent no power
 
@@ -48,15 +49,32 @@ def _goodput_lines(summary: dict[str, Any]) -> list[str]:
             f"{mode or 'none':<11}  {retries} of {segments}"
         )
     lines.append(f"   all  {optimised.sum():17.1f}  {fixed.sum():13.1f}")
+    return lines + [f"  {remark}" for remark in _remarks(summary)]
+
+
+def _remarks(summary: dict[str, Any]) -> Iterator[str]:
+    """Why the goodput is not what a reader would expect."""
+    goodput = summary["goodput"]
+    optimised = np.array(goodput["optimised"])
     if goodput["wrong_packets"]:
-        lines.append(f"  {goodput['wrong_packets']} packets arrived changed, repeated or out of order.")
+        yield f"{goodput['wrong_packets']} packets arrived changed, repeated or out of order."
+    if summary["link_cut"]:
+        yield "With the link cut the surface never moved, so the two columns are just two fixed states."
+    if summary["sent"] and summary["blocks"] < _FEW_BLOCKS:
+        yield "So small a file ends before the link is at full speed; the fixed surface had endless data."
+        return
     starved = np.flatnonzero(optimised < _STARVED_SHARE * optimised.max())
     if len(starved) and not summary["fair"]:
-        lines.append(
-            f"  The sum rate passes weak users over, here user {', '.join(map(str, starved))}. "
+        yield (
+            f"The sum rate passes weak users over, here user {', '.join(map(str, starved))}. "
             "To serve all, add --precoder wmmse --fair."
         )
-    return lines
+        return
+    for user in np.flatnonzero(optimised == 0):
+        if goodput["segments"][user]:
+            yield f"The run ended before user {user}'s first packet was whole; allow more --blocks."
+        else:
+            yield f"User {user} was sent no data: it had no turn, or too low an SINR for any mode."
 
 
 def _rate_lines(summary: dict[str, Any]) -> list[str]:
