@@ -176,3 +176,13 @@ def test_a_fast_clock_is_learned_and_followed_through_a_long_burst():
         abs(matched(samples[0], 4, -first, len(sent), s) - 0.5 * sent).max() for s in (clock.stretch, 0)
     ]
     assert errors[0] < 0.02 < 0.3 < errors[1]
+
+
+@pytest.mark.parametrize("part", [0, 0.3, 0.7])
+def test_a_user_keeps_the_frame_through_a_long_overflow(part, monkeypatch):
+    link = bench("b210").run(6)
+    radio, period = link.air.users[0], link.air.period
+    radio.overflow(int(radio.clock(link.air.now + (0.1 + part) * period)), round(2.2 * period))
+    monkeypatch.setattr(link.terminals[0], "_search", lambda: pytest.fail("it searched again"))
+    link.run(8)
+    assert link.terminals[0].block == link.terminals[1].block and link.recent_sinr_db(2).min() > 10

@@ -15,6 +15,7 @@ from pixris.link.spurs import without_leakage
 from pixris.link.tracking import Clock
 
 _DC_STEP = 0.2
+_LONGEST_GAP_S = 10.0
 _ANNOUNCEMENT_DB = -6.0  # the SNR that its longest code needs
 
 
@@ -78,7 +79,7 @@ class Terminal(BeaconFollower):
         """Take samples [n] from sample number `first_sample`; give the timings and bursts in them."""
         found: list[Timing | Downlink] = []
         if not 0 <= first_sample - self._window.stop < self._frame.length * self._step:
-            self._clock, self._searched = None, first_sample
+            self._jump(first_sample)
         for at in range(0, len(samples), self._chunk):
             self._window.write(first_sample + at, samples[None, at : at + self._chunk])
             while self.samples_wanted <= 0:
@@ -92,6 +93,20 @@ class Terminal(BeaconFollower):
                         else self._close(self._clock, self._layout)
                     )
         return found
+
+    def _jump(self, sample: int) -> None:
+        """Go on at `sample`. The radio's clock runs through an overflow, so a known frame needs no search."""
+        frame, clock = self._frame, self._clock
+        gap_s = (sample - self._window.stop) / (frame.symbol_rate * self._step)
+        if clock is None or self.block is None or not 0 < gap_s < _LONGEST_GAP_S:
+            self._clock, self._searched = None, sample
+            return
+        self.block -= self._layout is not None  # the clock is still at that block
+        while self._sample(clock, frame.beacon_start - MARGIN - self._slack) < sample:
+            clock.advance(frame.length * self._step)
+            self.block += 1
+        # If the time was set instead, the first beacon is missed, and that starts the search.
+        self._layout, self._misses = None, MAX_MISSES - 1
 
     def _open(self, clock: Clock) -> list[Timing]:
         """Take the block's beacon and announcement. They say when and what to send in the next block."""
