@@ -83,6 +83,10 @@ class Air:
         self._earliest_step = None
         self.patience.excuse(self.now + round(RESTART_S * self.sample_rate) + self.period)
 
+    def stop_waiting(self) -> None:
+        """From now on the clock never stops, and late is late."""
+        self.is_patient, self.patience.patience_s = False, 0.0
+
     def step(self) -> bool:
         """Advance a little, never faster than `speed` times real time. False while something is awaited."""
         self._keep_pace()

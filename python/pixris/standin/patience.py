@@ -40,7 +40,7 @@ class Patience:
         users: Sequence[Radio],
         surface: SimulatedSurface,
     ) -> None:
-        self._frame, self._step, self._patience_s = frame, step, patience_s
+        self._frame, self._step, self.patience_s = frame, step, patience_s
         self._period = frame.length * step
         self._base, self._users, self._surface = base, users, surface
         self._layouts: dict[int, Frame] = {}
@@ -68,7 +68,7 @@ class Patience:
         if now // self._period != self._block:
             self._block = now // self._period
             self._plan(self._block, self._layouts.pop(self._block, None))
-        if self._patience_s and self.is_working():
+        if self.patience_s and self.is_working():
             return now
         while self._dues and self._dues[0].sample <= now:
             if self._is_awaited(self._dues[0]):
@@ -88,7 +88,7 @@ class Patience:
             self._waiting_since = self._waiting_since or time.monotonic()
             missed_in = self._missed_in.get(due.kind)
             share = 1 if missed_in is None else 0 if missed_in == self._block else _IMPATIENCE
-            if time.monotonic() - self._waiting_since < share * self._patience_s:
+            if time.monotonic() - self._waiting_since < share * self.patience_s:
                 return True
             self._missed_in[due.kind] = self._block
         return False
