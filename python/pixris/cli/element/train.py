@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from pixris.element import load_element, train_dnn
 
     checkpoint = args.checkpoint or f"{args.out.removesuffix('.npz')}.checkpoint.npz"
-    if os.path.realpath(checkpoint) in map(os.path.realpath, (args.element, args.out)):
+    if len({os.path.realpath(path) for path in (args.element, args.out, checkpoint)}) < 3:
         raise InputError("the element, the output and the checkpoint must be three different files")
     check_output(args.out, MODEL, [args.element], args.force)
     check_output(checkpoint, CHECKPOINT, force=args.force)
