@@ -2,7 +2,7 @@
 
 `latency` runs setup 2 at 240 kS/s, and `throughput` runs b210 at 1 MS/s. Every user's queue is kept full.
 The users and the air share the base station's interpreter lock, which real ones do not. So the link comes
-up, and CPU time per second of air is measured, on a clock that waits for the computer. Then the clock stops
+up, and CPU and response times are measured, on a clock that waits for the computer. Then the clock stops
 waiting: what keeps up there keeps up alone as well, but what does not may be the simulation's fault.
 """
 
@@ -18,8 +18,11 @@ from collections import Counter
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
+from textwrap import indent
 
 from gnuradio import blocks, gr, pixris
+from response import Responses
 
 DEFAULTS = {"latency": ("setup2", 240e3), "throughput": ("b210", 1e6)}
 # Threads are named after their blocks.
@@ -96,15 +99,19 @@ def measure(scenario, args, sample_rate):
         stack.callback(graph.stop)
         # The estimator's process imports and compiles first, and then has the whole room to learn.
         reach(link, "searched", 1, WARM_UP_BLOCKS, WARM_UP_S)
-        before = reading(link)
-        reach(link, "blocks", LEAST_BLOCKS, args.blocks, args.seconds)
-        loads = report_cpu(*since(before, link), link.frame, link.air.is_patient)
         for _ in range(args.busy):
             loop = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
             stack.callback(loop.kill)
+        link.air.patience.is_working = bool  # from here on, nothing waits for the estimator
+        before, responses = reading(link), Responses(link.air)
+        reach(link, "blocks", LEAST_BLOCKS, args.blocks, args.seconds)
+        cpu, counts = since(before, link)
+        loads = report_cpu(cpu, counts, link.frame, link.air.is_patient)
+        if not args.fading and (shares := responses.shares()):  # the paper's block has other deadlines
+            report_responses(shares, counts)
         link.air.stop_waiting()
         before = reading(link)
-        run_to(link, bool, args.seconds)
+        run_to(link, bool, args.seconds / 3)
         print(f"On a clock that never waits, beside {args.busy} busy loops (load {os.getloadavg()[0]:.1f}):")
         report_pace(*since(before, link), link.frame)
     return loads
@@ -130,6 +137,13 @@ def report_cpu(cpu, counts, frame, is_patient):
     return load, total
 
 
+def report_responses(shares, counts):
+    in_time, searched = sum(share < 1 for share in shares), counts["searched"] / counts["blocks"]
+    print(f"  By the wall clock, {in_time} of {len(shares)} blocks were ready when a radio would need them.")
+    print(f"  They took {median(shares):.0%} of that time at the median, and {max(shares):.0%} at most.")
+    print(f"  {searched:.0%} of the blocks had a searched state.")
+
+
 def report_pace(cpu, counts, frame):
     wall_s, late = counts["wall_s"], counts["late_bursts"]
     count = max(wall_s / frame.duration_s, counts["blocks"])
@@ -147,9 +161,9 @@ def load_at(commit):
         archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         command = [sys.executable, f"{folder}/benchmarks/real_time.py", "latency", "--blocks", "200"]
-        output = subprocess.check_output(
-            command, env=os.environ | {"PYTHONPATH": f"{folder}/python"}, text=True
-        )
+        settings = os.environ | {"PYTHONPATH": f"{folder}/python"}
+        output = subprocess.check_output(command, env=settings, text=True, timeout=3 * GIVE_UP_S)
+    print(f"At {commit}:", indent(output.rstrip(), "  | "), sep="\n")
     return float(re.search(r"([\d.]+) of a core", output)[1])
 
 
@@ -158,7 +172,9 @@ def main():
     parser.add_argument("what", choices=DEFAULTS)
     parser.add_argument("--scenario")
     parser.add_argument("--blocks", type=int, default=100, help="the most to measure the CPU time over")
-    parser.add_argument("--seconds", type=float, default=15, help="for each of the two measurements")
+    parser.add_argument(
+        "--seconds", type=float, default=21, help="on the waiting clock; a third more without"
+    )
     parser.add_argument("--switching", choices=["timed", "stepped"], default="timed")
     parser.add_argument("--fading", action="store_true", help="a new room in every block, not a still one")
     parser.add_argument("--busy", type=int, default=0, help="busy loops to run beside it")
@@ -172,8 +188,8 @@ def main():
     load, total = measure(scenario, args, sample_rate)
     if args.against:
         other = load_at(args.against)
-        print(f"At {args.against} it was {other:.2f}, also without its learning process.")
-        print(f"  The ratio is {load / other:.2f}, or {total / other:.2f} if only ours is counted.")
+        print(f"At {args.against} it was {other:.2f}, without its learning process.")
+        print(f"  The ratio is {load / other:.2f}, or {total / other:.2f} with our estimator's process.")
 
 
 if __name__ == "__main__":

@@ -74,7 +74,8 @@ class standin_sink(Block):
     def _finish(self, burst: Transmission) -> None:
         self._burst = None
         parts = burst.samples.view(np.float32)
-        parts[:] = np.clip(np.nan_to_num(parts), -1, 1)
+        if not -1 <= parts.min() <= parts.max() <= 1:
+            parts[:] = np.clip(np.nan_to_num(parts), -1, 1)
         event = (
             "burst_ack" if self._radio.submit(burst) else "underflow" if self._began_in_time else "time_error"
         )

@@ -114,7 +114,8 @@ def shaped(
         for start, stop, late in runs:
             whole, fraction = divmod(position + late * step, 1)
             part = shape(channel[start:stop], step, fraction)
-            row[int(whole) + (start - SPAN) * step - first :][: len(part)] += part
+            place = row[int(whole) + (start - SPAN) * step - first :][: len(part)]
+            place[:] = place + part if start else part  # reading fresh zeros costs a page fault of its own
     return Transmission(first, samples)
 
 
