@@ -267,7 +267,7 @@ def test_a_state_that_comes_too_late_makes_the_channel_patient_again(monkeypatch
         assert gives_up(0, after_s=101)
         assert gives_up(1, after_s=10)
         client.send([1], block=0, slot=0)
-        assert held._watcher.wait_for(0, 0, 30) == (1,)
+        assert held.watcher.wait_for(0, 0, 30) == (1,)
         assert not gives_up(2, after_s=10)
 
 

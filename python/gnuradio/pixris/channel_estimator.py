@@ -22,9 +22,12 @@ from ._soundings import read_soundings
 from .pdu import Message
 
 MAX_UNTOLD = 64
+# An estimate is of use only within its own block, so one that waited for a long backlog would never be.
+_MOST_BEFORE_AN_ESTIMATE = 3
 _MOST_PASSED_OVER = 12
 # lock() stops a flowgraph for a moment, which must not cost what has been learned.
 _LINGER_S = 5.0
+_SKIPPED = "cannot keep up with port 'paired'; skipped a block's soundings"
 
 
 class channel_estimator(Block):
@@ -109,7 +112,7 @@ class channel_estimator(Block):
         if not self._is_worth_telling(soundings):
             return
         if self.is_behind:
-            self._fault("backlog", "cannot keep up with port 'paired'; skipped a block's soundings")
+            self._fault("backlog", _SKIPPED)
         self._untold.append(soundings)
         self._seen += 1
         is_early = self._seen <= FIRST_HISTORY
@@ -117,6 +120,10 @@ class channel_estimator(Block):
             self._pass_on(message)
         if self.is_busy:
             return
+        if self.report is not None and self._is_connected("estimate"):
+            while len(self._untold) > _MOST_BEFORE_AN_ESTIMATE:
+                self._untold.popleft()
+                self._fault("backlog", _SKIPPED)
         goal = self._goal._replace(noise_power=self._goal.noise_power or message.power("noise_power"))
         self._searched_for = goal
         question = Question(
