@@ -38,8 +38,11 @@ def summary_table(summary: dict[str, Any]) -> str:
 def _goodput_lines(summary: dict[str, Any]) -> list[str]:
     goodput = summary["goodput"]
     optimised, fixed = np.array(goodput["optimised"]) / 1e3, np.array(goodput["fixed"]) / 1e3
+    span = f"all {goodput['air_time_s']:.1f} s of air time"
+    if summary["sent"]:
+        span = f"the time that each user's copy took, within {span}"
     lines = [
-        f"Goodput in kbit/s: bytes delivered over all {goodput['air_time_s']:.1f} s of air time",
+        f"Goodput in kbit/s: bytes delivered over {span}",
         "  user  surface optimised  surface fixed  mean SINR  usual mode   segments sent again",
     ]
     for user, sinr_db in enumerate(summary["users"]["sinr_measured_db"]):
