@@ -12,6 +12,7 @@ from pixris import Loop, Scenario
 from pixris.channel import Drop, channel_of
 from pixris.estimation import centred_nmse, nmse
 from pixris.estimation.memory import window
+from pixris.estimation.memory.fit import Fit
 from pixris.estimation.memory.likelihood import sounded, spread
 
 ROOM = Scenario(rows=4, columns=4, users=2, antennas=(2, 1), snr_db=0, still=True, equal_users=True)
@@ -141,9 +142,25 @@ def test_it_is_no_worse_than_zero_in_deep_noise(still):
     assert nmse(loop.estimate().table, truth) < 1.1
 
 
-def test_a_fading_room_is_not_blamed_on_the_surface():
-    report = play(5, still=False, snr_db=10)[0].report()
+def test_the_memory_rests_in_a_fading_room_and_wakes_once_it_is_still(monkeypatch):
+    loop, drop, _ = play(0, still=False, snr_db=10)
+    for block in range(7):
+        states = loop.ask(16)
+        loop.tell(states, drop.sound(block, states), 1.0)
+        report = loop.report()
     assert report.state_gains is None and not report.stuck_elements
+    with monkeypatch.context() as patch:
+        patch.delattr(Fit, "refine")
+        y = drop.sound(7, states)
+        y[5] += 3e3
+        loop.tell(states, y, 1.0)
+        assert loop.report().left_out == report.left_out + 1
+    fading = centred_nmse(loop.estimate().table, drop.table(7))
+    for _ in range(9):
+        states = loop.ask(16)
+        loop.tell(states, drop.sound(7, states, rng=np.random.default_rng(states[0])), 1.0)
+        report = loop.report()
+    assert report.memory.min() > 3 and centred_nmse(loop.estimate().table, drop.table(7)) < 0.3 * fading
 
 
 def test_soundings_that_are_no_sum_over_elements_get_a_warning_and_an_honest_error():

@@ -1,5 +1,7 @@
 """The default learner: the room's memory, and for users whose channel does not last, each block's own."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pixris.estimation.base import Estimate, LearnedDirections, Soundings
@@ -8,6 +10,7 @@ from pixris.estimation.bayes.posterior import FEED, USERS
 from pixris.estimation.blockwise import BlockwiseLearner
 from pixris.estimation.learner import MOST_WANTED, Report
 from pixris.estimation.memory import bursts
+from pixris.estimation.memory.rest import Rest
 from pixris.estimation.memory.room import SETTLING_BLOCKS, RoomMemory
 from pixris.estimation.memory.window import Window
 
@@ -35,6 +38,7 @@ class RoomLearner:
     def __init__(self, aperture: Aperture, fresh: BlockwiseLearner) -> None:
         self._aperture, self._fresh = aperture, fresh
         self._memory: RoomMemory
+        self._rest = Rest(len(fresh.changes))
         self._newest: Soundings | None = None
         self._estimate: Estimate | None = None
         self._remembered = np.ones(len(fresh.changes))
@@ -58,7 +62,9 @@ class RoomLearner:
         y, states = soundings.y[-len(clean) :][clean], soundings.states[-len(clean) :][clean]
         self._is_fresh_current = len(y) >= bursts.QUORUM and bool(y.any())
         if self._is_fresh_current:
-            self._fresh.tell(Soundings(self._without_slopes(y, clean), states, soundings.noise_power))
+            y = self._without_slopes(y, clean)
+            self._fresh.tell(Soundings(y, states, soundings.noise_power))
+        self._rest.judge(y, states, self._is_fresh_current)
         self._newest, self._estimate = soundings, None
 
     def estimate(self) -> Estimate:
@@ -119,9 +125,11 @@ class RoomLearner:
     def _remember(self, piece: Soundings, is_first: bool) -> None:
         if is_first:
             self._memory = RoomMemory(self._aperture, piece)
-        elif self._is_out_of_range(piece):
+        elif self._is_out_of_range(piece) or (self._memory.has_rested and not self._rest.is_resting):
             self._left_out += self._memory.left_out
-            self._memory = RoomMemory(self._aperture, piece)
+            self._memory, self._rest = RoomMemory(self._aperture, piece), Rest(len(self._changes))
+        elif self._rest.is_resting:
+            self._memory.screen(piece)
         else:
             self._memory.tell(piece)
             self._changes += self._memory.changed & self._memory.was_settled & (self._remembered >= 0.5)
@@ -159,27 +167,37 @@ class RoomLearner:
     def _may_be_fading(self) -> np.ndarray:
         memory = self._memory
         is_unsettled = memory.window.newest < memory.last_change + SETTLING_BLOCKS
-        return is_unsettled | (memory.memory <= SHORT_MEMORY) | (memory.study.fit.misfit > POOR_FIT)
+        is_short = memory.has_rested | (memory.memory <= SHORT_MEMORY)
+        return is_unsettled | is_short | (memory.study.fit.misfit > POOR_FIT)
 
     def _blend(self) -> Estimate:
         assert self._newest is not None
-        memory, unit = self._memory, self._memory.window.scale**2
-        table, error = memory.study.channel(memory.credible() * memory.proven())
-        error = error + memory.error().mean(axis=0) * unit
-        noise_power = self._newest.noise_power or memory.study.fit.noise * unit
-        surprise = memory.surprise
-        self._remembered = np.ones(len(error))
-        wanted = self._may_be_fading() & self._newest.y.any(axis=(0, 1))
-        if self._is_fresh_current and self._blocks > 1 and wanted.any():
-            before = self._fresh.changes.copy()
-            fresh = self._fresh.estimate()
-            # The two err partly alike, so the better one gets most of the weight.
-            ratio = (error + 1e-300) / (fresh.error_power + 1e-300)
-            share = self._remembered = np.where(wanted, 1 / (1 + np.minimum(ratio, 1e3) ** SHARPNESS), 1)
-            table = share * table + (1 - share) * fresh.table
-            mixed = 2 * ALIKE * share * (1 - share) * np.sqrt(error * fresh.error_power)
-            error = share**2 * error + (1 - share) ** 2 * fresh.error_power + mixed
-            if share.mean() < 0.5:
-                noise_power, surprise = fresh.noise_power, fresh.surprise
-                self._changes += self._fresh.changes - before
-        return Estimate(table, error, noise_power, surprise)
+        heard = self._newest.y.any(axis=(0, 1))
+        self._remembered = np.ones(len(heard))
+        if not (self._is_fresh_current and self._blocks > 1 and np.any(self._may_be_fading() & heard)):
+            return self._memory.estimate(self._newest.noise_power)
+        before = self._fresh.changes.copy()
+        estimate = fresh = self._fresh.estimate()
+        self._remembered = 1.0 - heard
+        if not (self._memory.has_rested and heard.all()):
+            remembered = self._memory.estimate(self._newest.noise_power)
+            if not self._memory.has_rested:
+                # The two err partly alike, so the better one gets most of the weight.
+                ratio = (remembered.error_power + 1e-300) / (fresh.error_power + 1e-300)
+                self._remembered = np.where(heard, 1 / (1 + np.minimum(ratio, 1e3) ** SHARPNESS), 1)
+            estimate = _mixed(remembered, fresh, self._remembered)
+        if self._remembered.mean() < 0.5:
+            self._changes += self._fresh.changes - before
+        signal = self._memory.study.fit.signal.sum(axis=0)
+        self._rest.offer(fresh, float(np.average(self._remembered, weights=signal)))
+        return estimate
+
+
+def _mixed(remembered: Estimate, fresh: Estimate, share: np.ndarray) -> Estimate:
+    """With each user's `share` [K] of the first."""
+    own, other = share * np.sqrt(remembered.error_power), (1 - share) * np.sqrt(fresh.error_power)
+    return replace(
+        fresh if share.mean() < 0.5 else remembered,
+        table=share * remembered.table + (1 - share) * fresh.table,
+        error_power=own**2 + other**2 + 2 * ALIKE * own * other,
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pixris.estimation.base import Soundings
+from pixris.estimation.base import Estimate, Soundings
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.levels import credible_share
 from pixris.estimation.learner import UnseenError
@@ -19,9 +19,9 @@ FOCUSED = 6.0
 # The fit begins afresh whenever the soundings have grown by this factor, until they fill the window.
 RESTART_GROWTH = 3.5
 # The priors are learned further when the soundings have grown by this share, or by this number.
-LEARNING_GROWTH, LEARNING_INTERVAL = 0.15, 192
-# The fields are refined when the soundings that they rest on have been renewed by this share.
-FOLLOWING_GROWTH = 0.045
+LEARNING_GROWTH, LEARNING_INTERVAL = 0.15, 1536
+# The fields are refined when the soundings that they rest on have been renewed by this share, or this number.
+FOLLOWING_GROWTH, FOLLOWING_INTERVAL = 0.045, 256
 # After a change, the fit begins afresh if every other user has a relative error above this.
 LOST = 0.6
 # With a misfit above this for every user little lasts, and the fields are refined only with their priors.
@@ -43,6 +43,7 @@ class RoomMemory:
         was_settled: [K], whether each user's channel had been lasting until the newest block.
         surprise: as in `Estimate`; over 1 in the block that shows a change.
         unseen: the errors on soundings before they were used.
+        has_rested: whether it has let a block pass unfitted. It should then not be told any more.
     """
 
     def __init__(self, aperture: Aperture, first: Soundings) -> None:
@@ -55,10 +56,10 @@ class RoomMemory:
         self._detector = ChangeDetector(users)
         self.changed, self.last_change = np.zeros(users, bool), np.full(users, -np.inf)
         self.unseen, self.surprise = UnseenError(span=64), 0.0
-        self.was_settled = np.zeros(users, bool)
+        self.was_settled, self.has_rested = np.zeros(users, bool), False
         self._left_out, self._agreement = 0, np.zeros((2, users))
         self._told = self._told_at_start = len(first.y)
-        self._unlearned = self._unfollowed = 0
+        self._unlearned, self._unfollowed, self._unused = 0.0, 0.0, 0
         self._memories.rebuild(self.study.fit, self.window, *self.study.unseen())
 
     @property
@@ -81,9 +82,27 @@ class RoomMemory:
         self._judge(*self._predict())
         window.retention = RETENTIONS[self._memories.best()]
         self._told += len(soundings.y)
-        self._unlearned += len(soundings.y)
-        self._unfollowed += len(soundings.y)
+        self._unused += len(soundings.y)
+        # A state that was sounded before says little that is new, unless the room drifts.
+        news = 1 / window.rows.repeats[-len(soundings.y) :]
+        self._unlearned += news.sum()
+        self._unfollowed += news.sum() if window.retention.min() == 1 else len(news)
         self._refit()
+
+    def screen(self, soundings: Soundings) -> None:
+        """Only find a block's bursts, phases and slopes."""
+        window, self.has_rested = self.window, True
+        window.append(soundings)
+        self.study.tell_noise(soundings.noise_power)
+        self._predict()
+        self._left_out += window.drop(window.surplus())
+
+    def estimate(self, noise_power: float | None) -> Estimate:
+        """The channel as it was in the newest block, which gave this `noise_power`."""
+        unit = self.window.scale**2
+        table, error = self.study.channel(self.credible() * self.proven())
+        error = error + self.error().mean(axis=0) * unit
+        return Estimate(table, error, noise_power or self.study.fit.noise * unit, self.surprise)
 
     def _refit(self) -> None:
         """Do as much work as the new soundings are worth, which in a well-known room is mostly none."""
@@ -93,14 +112,19 @@ class RoomMemory:
         if self.changed.any() and np.all(self.changed | ~present | (self.relative_error() > LOST)):
             self._told, self._told_at_start = int(held[present].min()), 0
         must_restart = RESTART_GROWTH * self._told_at_start <= self._told <= MOST_SOUNDINGS
-        must_learn = self._unlearned >= min(LEARNING_GROWTH * held[present].min(), LEARNING_INTERVAL)
-        worthwhile = min(FOLLOWING_GROWTH * study.fit.count[0, present].min(), LEARNING_INTERVAL / 3)
+        behind = study.fit.count[0]
+        grown = LEARNING_GROWTH * np.maximum(held, behind)[present].min()
+        must_learn = self._unlearned >= min(grown, LEARNING_INTERVAL)
+        # A memory that has just been shortened counts at once.
+        behind = np.minimum(behind, self.memory * window.blocks.sizes.mean())
+        must_follow = self._unfollowed >= FOLLOWING_GROWTH * behind[present].min()
         if study.fit.misfit[present].min() > FADING and self._told > MOST_SOUNDINGS / 2:
-            worthwhile = LEARNING_INTERVAL
-        if not (must_restart or must_learn or self.changed.any() or self._unfollowed >= worthwhile):
+            must_follow = False
+        must_follow |= self._unused >= FOLLOWING_INTERVAL
+        if not (must_restart or must_learn or must_follow or self.changed.any()):
             return
         self._left_out += study.retire()
-        self._unfollowed = 0
+        self._unfollowed = self._unused = 0
         if must_restart:
             self._told_at_start = self._told
             study.restart()

@@ -118,7 +118,7 @@ class Study:
     def retire(self) -> int:
         """Move the window's surplus into the archive. Returns how many of those were hit."""
         window, fit = self._window, self.fit
-        blocks = window.surplus()
+        blocks = min(window.surplus(), len(self._last.sizes))
         if not blocks:
             return 0
         count, (likelihood, unseen) = window.blocks.sizes[:blocks].sum(), self.unseen()
@@ -136,9 +136,7 @@ class Study:
         if window.archive is not None:
             sums, counts = sums + window.archive.sums, counts + window.archive.counts
         window.archive = Archive(sums, counts) if counts.any() else None
-        hit = int(np.sum(~window.rows.clean[:count]))
-        window.drop(blocks)
-        return hit
+        return window.drop(blocks)
 
     def channel(self, credible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The newest block's table [N, L, M, K] as it was told, and the error [K] of its mean over states.

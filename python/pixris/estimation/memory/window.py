@@ -116,10 +116,13 @@ class Window:
         """How many of the oldest blocks have to go."""
         return int(np.sum(np.cumsum(self.blocks.sizes[::-1]) > MOST_SOUNDINGS))
 
-    def drop(self, count: int) -> None:
-        """Let go of the oldest `count` blocks."""
-        self.rows.drop(self.blocks.sizes[:count].sum())
+    def drop(self, count: int) -> int:
+        """Let go of the oldest `count` blocks. Returns how many of their soundings were hit."""
+        rows = self.blocks.sizes[:count].sum()
+        hit = int(np.sum(~self.rows.clean[:rows]))
+        self.rows.drop(rows)
         self.blocks.drop(count)
+        return hit
 
     def forget(self, user: int, since: int) -> None:
         """No longer use a user's blocks before number `since`."""
