@@ -12,7 +12,7 @@ from pixris.scenario import Scenario
 from pixris.standin.impairments import Impairments
 from pixris.standin.patience import SHORT_STEP_S, Patience
 from pixris.standin.radio import RESTART_S, Radio, UserRadio
-from pixris.standin.signals import MAX_STEP
+from pixris.standin.signals import MAX_STEP, kernels
 from pixris.standin.surface import SimulatedSurface
 
 COUPLING_SNR_DB = 48.0
@@ -138,11 +138,12 @@ class Air:
             if senders and uplink[:, run].any():
                 heard[:, run] += self._matrix(state)[:, senders] @ uplink[:, run]
             if sent is not None:
-                downlink[:, run] = self._matrix(state).T @ sent[:, run]
+                np.matmul(self._matrix(state).T, sent[:, run], out=downlink[:, run])
         for interference in self._interference:
             add_burst(heard, start, interference)
         self.base.receive(start, heard)
-        for user, signal in zip(self.users, downlink * carriers.conj(), strict=True):
+        downlink *= np.conjugate(carriers, out=carriers)
+        for user, signal in zip(self.users, downlink, strict=True):
             user.receive(start, signal[None])
 
     def _draw_interference(self, block: int) -> list[Transmission]:
@@ -161,15 +162,13 @@ class Air:
 
     def _carriers(self, start: int, count: int) -> np.ndarray:
         """Each user's oscillator against the base station's, [K, count]; 0 for a user that is blocked."""
-        cycles = np.array([[self.frequency_hz / self.sample_rate * user.error] for user in self.users])
-        phases = (2 * np.pi * cycles).astype(np.float32) * np.arange(count, dtype=np.float32)
-        phases += (2 * np.pi * (cycles * start % 1)).astype(np.float32) - self.base.oscillator(count)
-        for row, user in zip(phases, self.users, strict=True):
-            row += user.oscillator(count)
-        carriers = np.empty(phases.shape, np.complex64)
-        carriers.real, carriers.imag = np.cos(phases), np.sin(phases)
-        carriers[[user.is_blocked for user in self.users]] = 0
-        return carriers
+        carriers, reference = np.empty((len(self.users), 2 * count), np.float32), self.base.oscillator(count)
+        for row, user in zip(carriers, self.users, strict=True):
+            cycles = self.frequency_hz / self.sample_rate * user.error
+            kernels().beat(user.oscillator(count), reference, cycles * start % 1, cycles, row)
+            if user.is_blocked:
+                row[:] = 0
+        return carriers.view(np.complex64)
 
     def close(self) -> None:
         self.surface.close()

@@ -1,14 +1,14 @@
 """One stand-in radio: its clock, oscillator, chains, filters, converter and timed bursts."""
 
+import math
 import threading
 from collections import deque
 
 import numpy as np
 
-from pixris.link.bursts import Transmission, add_burst
-from pixris.link.samples import SampleWindow
+from pixris.link.bursts import Transmission
 from pixris.standin.impairments import Impairments
-from pixris.standin.signals import MAX_STEP, REACH, kernels, normals, resampled
+from pixris.standin.signals import REACH, carried, convert, kernels, normals
 
 NOISE_RMS = 4e-3
 """The receiver's noise in full scale, as a researcher would set the gain."""
@@ -33,7 +33,7 @@ class Radio:
             return 10 ** (gains_db / 20) * np.exp(2j * np.pi * rng.random((channels, 1)) * (gains_db != 0))
 
         def phasors(level_db: float) -> np.ndarray:
-            return (10 ** (level_db / 20) * np.exp(2j * np.pi * own.random((channels, 1)))).astype("c8")
+            return 10 ** (level_db / 20) * np.exp(2j * np.pi * own.random(channels))
 
         def delays() -> np.ndarray:
             common = impairments.delay_s * sample_rate * own.uniform(0.8, 1)
@@ -44,19 +44,20 @@ class Radio:
         kernels()  # now, rather than on the clock
         self.channels = channels
         self.transmit_chains, self.receive_chains = chains(), chains()
-        self._dc = (impairments.dc * np.exp(2j * np.pi * rng.random((channels, 1)))).astype(np.complex64)
+        self._dc = impairments.dc * np.exp(2j * np.pi * rng.random(channels))
         # A generator of its own keeps a seed's chains the same in every profile. NumPy 1.24 has no `spawn`.
         self._rng = own = np.random.default_rng(rng.bit_generator._seed_seq.spawn(1)[0])  # type: ignore[attr-defined]
         self.transmit_delays, self.receive_delays = delays(), delays()
-        self._images = phasors(impairments.image_db), phasors(impairments.image_db)
-        self._leakage = phasors(impairments.leakage_db)
+        transmit_image, self._receive_image = phasors(impairments.image_db), phasors(impairments.image_db)
+        self._modulator = np.array([np.ones(channels), transmit_image, phasors(impairments.leakage_db)])
         self.mirrors_transmit, self.mirrors_receive = np.zeros((2, channels), bool)
         self._sample_rate, self._impairments = sample_rate, impairments
         self.error = self._offset = self._phase = 0.0
-        self._heard = SampleWindow(channels, MAX_STEP + int(self.receive_delays.max()) + 4 * REACH, 0)
-        self._next_sample = 0
+        self._heard = np.zeros((channels, int(self.receive_delays.max()) + 4 * REACH), np.complex64)
+        self._least_delay = float(self.receive_delays.min())
+        self._heard_until = self._next_sample = 0
         self._changed = threading.Condition()
-        self._bursts: deque[Transmission] = deque()
+        self._bursts: deque[tuple[int, int, np.ndarray]] = deque()
         self._received: deque[Transmission] = deque(maxlen=MAX_QUEUED)
         self._overflow = range(0)
         self.now = 0
@@ -71,48 +72,46 @@ class Radio:
         return (reading - self._offset) / (1 + self.error)
 
     def submit(self, burst: Transmission) -> bool:
-        """Queue a burst. False if its time has passed, or is before the end of the one ahead of it."""
-        samples = burst.samples[:, : max(burst.samples.shape[1] - self._impairments.cut_samples, 0)]
-        if self._impairments.image_db > -100:
-            samples = samples + self._images[0] * samples.conj()
-        samples = samples + self._leakage
-        samples[self.mirrors_transmit] = samples[self.mirrors_transmit].conj()
+        """Queue a burst, which must stay unchanged. False if its time has passed, or is taken already."""
+        samples = np.ascontiguousarray(burst.samples, np.complex64)
+        length = max(samples.shape[1] - self._impairments.cut_samples, 0)
         with self._changed:
             if burst.first < max(self.now, self.queued_until) or len(self._bursts) == MAX_QUEUED:
                 return False
-            self._bursts.append(Transmission(burst.first, samples))
-            self.queued_until = burst.first + burst.samples.shape[1]
+            self._bursts.append((burst.first, length, samples))
+            self.queued_until = burst.first + samples.shape[1]
             return True
 
     def transmitted(self, start: int, stop: int) -> np.ndarray | None:
         """What leaves the antennas [C, stop − start] in that time of the air's, or None for silence."""
+        count, delays = stop - start, self.transmit_delays.tolist()
+        reading = self.clock(start + count / 2) - count / 2
+        reach = REACH * any((reading - delay) % 1 for delay in delays)
+        low, high = (
+            math.floor(reading - max(delays)) - reach,
+            math.floor(reading - min(delays)) + count + reach,
+        )
         with self._changed:
-            self.now = max(self.now, int(self.clock(stop)))
-        count = stop - start
-        firsts = self.clock(start + count / 2) - count / 2 - self.transmit_delays
-        samples = resampled(self._queued, firsts, count)
-        return None if samples is None else samples * self.transmit_chains.astype(np.complex64)
-
-    def _queued(self, start: int, stop: int) -> np.ndarray | None:
-        with self._changed:
-            self.now = max(self.now, stop)
-            while self._bursts and self._bursts[0].first + self._bursts[0].samples.shape[1] <= start:
+            self.now = max(self.now, int(self.clock(stop)), high)
+            while self._bursts and self._bursts[0][0] + self._bursts[0][1] <= low:
                 self._bursts.popleft()
-            active = [burst for burst in self._bursts if burst.first < stop]
+            active = [burst for burst in self._bursts if burst[0] < high]
         if not active:
             return None
-        out = np.zeros((self.channels, stop - start), np.complex64)
-        for burst in active:
-            add_burst(out, start, burst)
-        return out
+        maps = _mirrored(self._modulator, self.mirrors_transmit) * self.transmit_chains.T
+        parts = [
+            carried(samples, length, reading - first - self.transmit_delays, maps, count)
+            for first, length, samples in active
+        ]
+        return sum(parts[1:], parts[0])
 
     def oscillator(self, count: int) -> np.ndarray:
         """The next `count` samples of the carrier's phase noise, in radians."""
-        step = np.sqrt(2 * np.pi * self._impairments.linewidth_hz / self._sample_rate)
+        step = math.sqrt(2 * np.pi * self._impairments.linewidth_hz / self._sample_rate)
         phases = np.empty(count, np.float32)
         noise = normals(self._rng, 2 * count)
         self._phase = kernels().wander(
-            noise, self._phase, step, np.radians(self._impairments.jitter_deg), phases
+            noise, self._phase, step, math.radians(self._impairments.jitter_deg), phases
         )
         return phases
 
@@ -134,29 +133,25 @@ class Radio:
 
     def receive(self, start: int, signal: np.ndarray) -> None:
         """Hear `signal` [C, n] from sample `start` of the air, in units of one sample's noise."""
-        if start != self._heard.stop or not start:
-            self._next_sample = int(np.ceil(self.clock(start)))
-        self._heard.write(start, signal)
+        kept = self._heard.shape[1]
+        if start != self._heard_until or not start:
+            self._next_sample, self._heard[:] = math.ceil(self.clock(start)), 0
+        heard = np.concatenate([self._heard, signal], axis=1, dtype=np.complex64)
+        self._heard, self._heard_until = heard[:, -kept:], start + signal.shape[1]
         is_whole = not (self.error or self._offset or self.receive_delays.any())
-        lag = 0 if is_whole else max(REACH + 1 - self.receive_delays.min(), 0)
+        lag = 0 if is_whole else max(REACH + 1 - self._least_delay, 0)
         first = self._next_sample
-        count = int(self.clock(self._heard.stop - lag)) - first
-        if count > 0:
-            self._next_sample += count
-            firsts = self.true_sample(first + count / 2) - count / 2 - self.receive_delays
-            if self.is_listening and (samples := resampled(self._heard.read, firsts, count)) is not None:
-                self._deliver(first, self._converted(samples))
-
-    def _converted(self, signal: np.ndarray) -> np.ndarray:
-        levels = 2 ** (self._impairments.adc_bits - 1)
-        for channel, row in enumerate(signal):
-            gain, image = NOISE_RMS * self.receive_chains[channel, 0], self._images[1][channel, 0]
-            straight, crossed = gain, image * np.conj(gain)
-            if self.mirrors_receive[channel]:
-                straight, crossed = np.conj(crossed), np.conj(straight)
-            noise, dc = normals(self._rng, 2 * len(row)), self._dc[channel, 0]
-            kernels().convert(row.view(np.float32), straight, crossed, dc, noise, NOISE_RMS, levels)
-        return signal
+        count = int(self.clock(self._heard_until - lag)) - first
+        self._next_sample += max(count, 0)
+        if count > 0 and self.is_listening:
+            position = self.true_sample(first + count / 2) - count / 2 - start + kept
+            gains = NOISE_RMS * self.receive_chains[:, 0]
+            maps = _mirrored(
+                np.array([gains, self._receive_image * gains.conj(), self._dc]), self.mirrors_receive
+            )
+            samples = carried(heard, heard.shape[1], position - self.receive_delays, maps, count)
+            convert(samples, self._rng, NOISE_RMS, self._impairments.adc_bits)
+            self._deliver(first, samples)
 
     def _deliver(self, first: int, samples: np.ndarray) -> None:
         count = samples.shape[1]
@@ -184,6 +179,11 @@ class Radio:
     def backlog(self) -> int:
         """Pieces of received samples that nobody has taken."""
         return len(self._received)
+
+
+def _mirrored(maps: np.ndarray, is_mirrored: np.ndarray) -> np.ndarray:
+    """The a, b and c [3, C] of a x + b x* + c, with the result conjugated in some channels [C]."""
+    return np.where(is_mirrored, maps[[1, 0, 2]].conj(), maps) if is_mirrored.any() else maps
 
 
 class UserRadio(Radio):

@@ -1,6 +1,5 @@
 """Cheap noise and fractional delays for the stand-in. None of it is shared with the receivers."""
 
-from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -29,22 +28,17 @@ def kernels() -> Any:
     return import_module("pixris.standin.kernels")
 
 
-def resampled(
-    read: Callable[[int, int], np.ndarray | None], firsts: np.ndarray, count: int
-) -> np.ndarray | None:
-    """`count` samples [C, count] from each channel's fractional position in `firsts` [C].
+def carried(samples: np.ndarray, length: int, firsts: np.ndarray, maps: np.ndarray, count: int) -> np.ndarray:
+    """`count` samples [C, count] of a x + b x* + c, from each channel's fractional position in `firsts` [C].
 
-    `read(start, stop)` gives whole samples [C, stop − start], or None for silence.
+    x is the first `length` of `samples` [C, n], with silence around them. `maps` [3, C] holds a, b and c.
     """
-    wholes = np.floor(firsts).astype(np.int64)
-    if (firsts == wholes[0]).all():
-        return read(int(wholes[0]), int(wholes[0]) + count)
-    samples = read(int(wholes.min()) - REACH + 1, int(wholes.max()) + count + REACH)
-    if samples is None:
-        return None
-    times = np.arange(1 - REACH, REACH + 1) - (firsts - wholes)[:, None]
-    taps = (np.sinc(times) * np.cos(np.pi * times / (2 * REACH)) ** 2).astype(np.float32)
-    out = np.empty((len(firsts), 2 * count), np.float32)
-    for channel, skip in enumerate(wholes - wholes.min()):
-        kernels().interpolate(samples[channel, skip:].view(np.float32), taps[channel], out[channel])
+    out = np.empty((len(samples), 2 * count), np.float32)
+    kernels().carry(samples.view(np.float32), length, firsts, maps, out)
     return out.view(np.complex64)
+
+
+def convert(samples: np.ndarray, rng: np.random.Generator, noise_rms: float, bits: int) -> None:
+    """Add a receiver's noise to `samples` [C, n], and round and clip them as its converter does."""
+    starts = (rng.random(len(samples)) * (len(_pool()) - 2 * samples.shape[1])).astype(np.int64)
+    kernels().convert(samples.view(np.float32), _pool(), starts, noise_rms, 2 ** (bits - 1))
