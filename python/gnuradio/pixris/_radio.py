@@ -22,7 +22,7 @@ SIMULATED_TIME_TAG = pmt.intern("pixris_simulated_time")
 RATE_TOLERANCE = 1e-5
 """Of a radio's true rate. The other end follows it as it would a clock's error."""
 MAX_BATCH = 2048
-"""Samples that a block may let gather: well under half of a stream's buffer."""
+"""Samples that a block may let gather in a stream's usual buffer: well under half of it."""
 
 
 def time_to_sample(value: Any, sample_rate: float) -> int:
@@ -59,7 +59,7 @@ class TimedInput(Block):
     the radio reports, which is seldom quite the one asked for.
     """
 
-    _batch = 0
+    _batch, _most_gathered = 0, MAX_BATCH
 
     def __init__(
         self, name: str, channels: int, sample_rate: float, output: Any = None, sends: Sequence[str] = ()
@@ -85,7 +85,21 @@ class TimedInput(Block):
         before the block, so they hold twice `samples` while the computer is busy elsewhere.
         """
         self._batch = samples
-        self.set_output_multiple(samples)
+        self._set_multiple(samples)
+
+    def _give_batches(self, items: int, samples_per_item: int) -> None:
+        """For a block with an output: wait for room for this many `items`, and buffer twice their samples.
+
+        Without a multiple, the scheduler asks for a dozen forecasts at every packet, halving its request.
+        """
+        self._most_gathered = items * samples_per_item // 2
+        self._set_multiple(items)
+        self.set_relative_rate(1, samples_per_item)
+
+    def _set_multiple(self, items: int) -> None:
+        self.set_output_multiple(items)
+        # A flowgraph's own limit, if it were lower, would round every request down to nothing.
+        self.set_max_noutput_items(2 * items)
 
     def _pace(self) -> None:
         if self._batch:
@@ -109,6 +123,10 @@ class TimedInput(Block):
         """How many samples may gather before there is anything to do: each call has its price."""
         return 1
 
+    def _pass_over(self, first_sample: int, count: int) -> int:
+        """How many of these samples, from the first, need not even be copied."""
+        return 0
+
     def _emit(self, items: np.ndarray, tags: Sequence[tuple[int, Any, Any]]) -> None:
         """Queue output items, with tags (offset among them, key, value) in order."""
         self._tags.extend((self._emitted + offset, key, value) for offset, key, value in tags)
@@ -123,7 +141,7 @@ class TimedInput(Block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self._batch:
             return [1] * ninputs
-        return [0 if self._unsent else max(min(self._samples_wanted(), MAX_BATCH), 1)] * ninputs
+        return [0 if self._unsent else max(min(self._samples_wanted(), self._most_gathered), 1)] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not self._unsent:
@@ -151,8 +169,9 @@ class TimedInput(Block):
         if self._next_sample is None:
             self._fault("no_time", "the stream has no rx_time tag yet; it must come from a USRP source")
         elif count:
-            if self._rate_is_right:
-                self._receive(self._next_sample, np.stack([items[:count] for items in input_items]).T)
+            if self._rate_is_right and (start := self._pass_over(self._next_sample, count)) < count:
+                samples = np.array([items[start:count] for items in input_items])
+                self._receive(self._next_sample + start, samples.T)
             self._next_sample += count
         self.consume_each(count)
 

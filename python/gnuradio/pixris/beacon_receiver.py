@@ -8,9 +8,10 @@ from pixris.link.findings import Finding
 from pixris.link.terminal import Terminal, Timing
 
 from ._framed import BLOCK_TAG
-from ._radio import TimedInput, symbol_rate_of
+from ._radio import MAX_BATCH, TimedInput, symbol_rate_of
 from .user_receiver import LENGTH_TAG
 
+_BATCH_S = 0.4
 _EVENTS = {
     "missed_beacon": "a beacon was not heard",
     "missed_announcement": "an announcement could not be read",
@@ -35,6 +36,7 @@ class beacon_receiver(TimedInput):
             "beacon_receiver", 1, self._symbol_rate * samples_per_symbol, np.complex64, ["timing"]
         )
         self._reported: set[str] = set()
+        self._give_batches(max(round(_BATCH_S * self._symbol_rate), MAX_BATCH), samples_per_symbol)
 
     @property
     def findings(self) -> list[Finding]:

@@ -61,6 +61,9 @@ class radio_receiver(TimedInput):
     def _samples_wanted(self) -> int:
         return self.uplink.samples_wanted
 
+    def _pass_over(self, first_sample: int, count: int) -> int:
+        return self.uplink.pass_over(first_sample, count)
+
     def _receive(self, first_sample: int, samples: np.ndarray) -> None:
         for piece in self.uplink.feed(first_sample, samples):
             (self._publish if self._frame.announcement else self._stream)(piece)

@@ -80,7 +80,7 @@ class radio_transmitter(BurstOutput):
         if "precoder" in message.meta:
             precoder = message.array(antennas, frame.users, key="precoder")
             self._queue(
-                self._sent.downlink(block, frame, precoder @ message.array(frame.users, frame.downlink))
+                self._sent.downlink(block, frame, message.array(frame.users, frame.downlink), precoder)
             )
             return
         phases = message.array(antennas, key="phases")

@@ -53,6 +53,9 @@ class reciprocity_calibrator(TimedInput):
     def _samples_wanted(self) -> int:
         return self._calibrator.samples_wanted
 
+    def _pass_over(self, first_sample: int, count: int) -> int:
+        return self._calibrator.pass_over(first_sample, count)
+
     def _receive(self, first_sample: int, samples: np.ndarray) -> None:
         for block, result in self._calibrator.feed(first_sample, samples):
             causes = [finding.text for finding in self.findings if finding.is_fault]

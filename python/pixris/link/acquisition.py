@@ -77,10 +77,9 @@ class Scan:
         A carrier offset turns all products x[n + d] x*[n] alike, so they are correlated in place of x.
         """
         symbols, size = self._symbols[:, 0], sequences.shape[1]
-        scores = np.zeros((len(sequences), 2, symbols.shape[1] - size + 1), np.float32)
-        for spacing in _SPACINGS:
-            products = [x[..., spacing:] * x[..., :-spacing].conj() for x in (symbols, sequences[:, None])]
-            scores += _power(_correlation(*products))
+        # One call transforms all the spacings, several times faster than a call for each.
+        known = _products(sequences).transpose(1, 0, 2)[:, :, None]
+        scores = np.sum(_power(_correlation(_products(symbols), known)), axis=1)
         scores *= size / _energies(symbols[:, None], size) ** 2
         places = (np.unravel_index(score.argmax(), score.shape) for score in scores)
         return [(float(score.max()), int(lag)) for score, (_, lag) in zip(scores, places, strict=True)]
@@ -99,9 +98,9 @@ def locate(
 
 
 def search(
-    samples: np.ndarray, sequences: np.ndarray, samples_per_symbol: int, reach: float
+    samples: np.ndarray, sequences: np.ndarray, samples_per_symbol: int, reach: float, around: float = 0.0
 ) -> tuple[int, Fix] | None:
-    """Which of `sequences` [Q, S] is in a long run of samples [n], and where, at any `reach` in frequency.
+    """Which of `sequences` [Q, S] is in a long run of samples [n], and where, at any `reach` from `around`.
 
     Cheap clues say where to look, and only the best of them are put to the test of `locate`.
     """
@@ -112,7 +111,7 @@ def search(
     count = max(int(np.ceil(reach / MAX_CARRIER_OFFSET - 0.01)), 1)
     clues = [
         (score, lag, which, float(centre))
-        for centre in (2 * np.arange(count) + 1 - count) * reach / count
+        for centre in around + (2 * np.arange(count) + 1 - count) * reach / count
         for which, (score, lag) in enumerate(Scan(samples[None], step, centre).clues(sequences))
         if score > _LEAST_CLUE
     ]
@@ -127,6 +126,14 @@ def search(
 
 def _power(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
+
+
+def _products(symbols: np.ndarray) -> np.ndarray:
+    """x[n + d] x*[n] [spacings, R, n] of `symbols` [R, n], and 0 past the end."""
+    products, conjugates = np.zeros((len(_SPACINGS), *symbols.shape), np.complex64), symbols.conj()
+    for rows, spacing in zip(products, _SPACINGS, strict=True):
+        np.multiply(symbols[:, spacing:], conjugates[:, :-spacing], out=rows[:, :-spacing])
+    return products
 
 
 @lru_cache(maxsize=64)
@@ -176,16 +183,17 @@ def is_there(window: np.ndarray, sequence: np.ndarray, chance: float) -> bool:
     """Whether the sequence [S] explains more of the `window` [M, S] than it would with that `chance`."""
     window = window[:_MOST_ANTENNAS]
     antennas, size = window.shape
-    gains = window @ sequence.conj() / size
+    gains, gram = window @ sequence.conj() / size, (window @ window.conj().T).astype(complex)
+    energy = gram.trace().real
     # Whitened, that share has a beta distribution whatever directions the rest comes from.
-    if size * np.sum(abs(_whitener(window) @ gains) ** 2) > _least_share(antennas, size - antennas, chance):
+    whitened = np.linalg.solve(gram + (1e-5 * energy + 1e-30) * np.eye(antennas), gains)
+    if size * np.vdot(gains, whitened).real > _least_share(antennas, size - antennas, chance):
         return True
     # Where the rest is plain noise, not having to learn its directions gains a few decibels.
-    rest = window - np.outer(gains, sequence)
-    powers = np.linalg.eigvalsh(rest @ rest.conj().T)
-    least = _least_share(antennas, antennas * (size - 1), chance)
-    is_noise = powers[-1] < 1.1 * (1 + np.sqrt(antennas / size)) ** 2 * powers.mean()
-    return bool(is_noise and size * np.sum(abs(gains) ** 2) > least * np.sum(abs(window) ** 2))
+    if size * np.vdot(gains, gains).real <= _least_share(antennas, antennas * (size - 1), chance) * energy:
+        return False
+    powers = np.linalg.eigvalsh(gram - size * np.outer(gains, gains.conj()))
+    return bool(powers[-1] < 1.1 * (1 + np.sqrt(antennas / size)) ** 2 * powers.mean())
 
 
 def _refine(samples: np.ndarray, sequence: np.ndarray, step: int, position: float, frequency: float) -> Fix:

@@ -72,9 +72,15 @@ class BaseBursts:
         first = burst.first + (block * frame.length + frame.beacon_start) * self._step
         return Transmission(first, within_scale(burst.samples))
 
-    def downlink(self, block: int, frame: Frame, symbols: np.ndarray) -> Transmission:
-        """The precoded `symbols` [M, frame.downlink]."""
-        symbols = symbols * (self._amplitude / self.ratios[:, None]).astype(np.complex64)
+    def downlink(
+        self, block: int, frame: Frame, symbols: np.ndarray, precoder: np.ndarray | None = None
+    ) -> Transmission:
+        """The users' `symbols` [K, frame.downlink] under a `precoder` [M, K], or without one the antennas'."""
+        gains = self._amplitude / self.ratios[:, None]
+        if precoder is None:
+            symbols = gains.astype(np.complex64) * symbols
+        else:
+            symbols = (gains * precoder).astype(np.complex64) @ symbols
         origin = (block * frame.length + frame.downlink_start) * self._step
         return transmission(symbols, self._positions(), self._step, origin=origin)
 

@@ -10,15 +10,17 @@ from pixris.link.bursts import BEACON_SEED, check_radio_frame, known_sequence
 from pixris.link.findings import Finding, overload_db
 from pixris.link.frame import Frame
 from pixris.link.pulse import matched, rotation
-from pixris.link.samples import SampleWindow
+from pixris.link.samples import SampleWindow, filled
 from pixris.link.spurs import Image
 from pixris.link.tracking import MAX_CLOCK_ERROR, Clock, Offset
 
 MAX_MISSES = 3
 MAX_OFFSET_HZ = 36e3
 _SEARCH_SYMBOLS = 2048
+_CACHED_SYMBOLS = 6144  # whose samples stay in the cache from one step to the next
 _WANDER_HZ = 0.5  # of the carrier, in a block
 _TURN_S = 0.37  # in step with no block's length
+_LOST_S = 10.0
 _MEMORY_S = 3.0  # of what a search came across
 
 
@@ -33,7 +35,7 @@ class BeaconFollower:
         self._window = SampleWindow(1, self._capacity())
         self._clock: Clock | None = None
         self._carrier = Offset(0)
-        self._searched = 0
+        self._searched, self._just_lost = 0, range(0)
         self._dc: complex | None = None
         self._image = Image()
         self._downlink_overload_db = 0.0
@@ -86,11 +88,17 @@ class BeaconFollower:
     def _search(self) -> None:
         self._searched = max(self._searched, self._window.start)
         samples = self._window.read(self._searched, self._searched + self._chunk + self._overlap)[0]
-        samples = np.nan_to_num(samples - np.nan_to_num(samples).mean())
-        reach = MAX_OFFSET_HZ / self._frame.symbol_rate
+        samples = filled(samples - filled(samples).mean())
+        turn = self._searched // round(_TURN_S * self._frame.symbol_rate * self._step)
+        reach, around = MAX_OFFSET_HZ / self._frame.symbol_rate, 0.0
         # Looking for a mirrored beacon doubles the work, so it is done only a third of the time.
-        kinds = 1 + (self._searched // round(_TURN_S * self._frame.symbol_rate * self._step) % 3 == 2)
-        heard = search(samples, np.stack([self._beacon, self._beacon.conj()])[:kinds], self._step, reach)
+        kinds = 1 + (turn % 3 == 2)
+        # A beacon that was lost mostly comes back on its carrier, where it is much cheaper to look.
+        if kinds == 1 and self._searched in self._just_lost:
+            reach, around = 0.0, self.frequency
+        heard = search(
+            samples, np.stack([self._beacon, self._beacon.conj()])[:kinds], self._step, reach, around
+        )
         if heard and heard[0]:
             text = "this receiver, or the base station's transmitter, swaps I and Q; restart that radio"
             self._note("mirrored", f"the beacon comes with a mirrored spectrum: {text}")
@@ -104,19 +112,26 @@ class BeaconFollower:
 
     def _symbols(self, clock: Clock, start: int, count: int) -> np.ndarray:
         """`count` symbols from `start` in this block, following the base station's clock through them."""
-        lead = MARGIN + self._slack
-        samples = self._read(clock, start - lead, start + count + lead)[0] - np.complex64(self._dc or 0)
-        samples = self._image.remove(samples) * rotation(-self.frequency / self._step, 0, samples.size)
-        most = self._slack * self._step
-        late = min(max(clock.delay + start * self._step * clock.stretch, -most), most)
-        return matched(samples, self._step, lead * self._step + late, count, self._stretch(clock))
+        lead, most, stretch = MARGIN + self._slack, self._slack * self._step, self._stretch(clock)
+        turn, parts = -self.frequency / self._step, []
+        for at in range(0, count, _CACHED_SYMBOLS):
+            first, size = start + at, min(count - at, _CACHED_SYMBOLS)
+            samples = self._read(clock, first - lead, first + size + lead)[0]
+            samples -= np.complex64(self._dc or 0)
+            samples = self._image.remove(samples)
+            samples *= rotation(turn, at * self._step, samples.size)
+            late = min(max(clock.delay + first * self._step * stretch, -most), most)
+            parts.append(matched(samples, self._step, lead * self._step + late, size, stretch))
+        return np.concatenate(parts)
 
     def _stretch(self, clock: Clock) -> float:
         return float(np.clip(clock.stretch, -MAX_CLOCK_ERROR, MAX_CLOCK_ERROR))
 
     def _give_up(self, clock: Clock) -> None:
+        self._searched = first = self._sample(clock, self._frame.announcement_start)
+        if self.block is not None:
+            self._just_lost = range(first, first + round(_LOST_S * self._frame.symbol_rate * self._step))
         self._clock, self.block = None, None
-        self._searched = self._sample(clock, self._frame.announcement_start)
 
     def _hear_beacon(self, clock: Clock) -> Fix | None:
         frame, reach = self._frame, MARGIN + self._slack

@@ -109,21 +109,28 @@ def shaped(
     slips = runs[0][2] * step, runs[-1][2] * step
     first = int(np.floor(firsts.min() + min(slips))) - SPAN * step
     last = int(np.floor(firsts.max() + max(slips))) + (symbols.shape[1] + SPAN + TAIL) * step
-    samples = np.zeros((len(symbols), last - first), np.complex64)
+    samples = np.empty((len(symbols), last - first), np.complex64)
     for row, channel, position in zip(samples, symbols, firsts.tolist(), strict=True):
+        # Only the silences are cleared, and only the overlaps added: a pass over a burst is dear.
+        written = 0
         for start, stop, late in runs:
             whole, fraction = divmod(position + late * step, 1)
-            part = shape(channel[start:stop], step, fraction)
-            place = row[int(whole) + (start - SPAN) * step - first :][: len(part)]
-            place[:] = place + part if start else part  # reading fresh zeros costs a page fault of its own
+            part, at = shape(channel[start:stop], step, fraction), int(whole) + (start - SPAN) * step - first
+            row[written:at] = 0
+            part[: max(written - at, 0)] += row[at:written]
+            written = at + len(part)
+            row[at:written] = part
+        row[written:] = 0
     return Transmission(first, samples)
 
 
 def within_scale(samples: np.ndarray) -> np.ndarray:
-    """The samples, turned down as a whole if they would clip."""
+    """Turn the samples [C, n] down as a whole if they would clip, and give them back."""
     parts = samples.view(np.float32)
-    peak = max(parts.max(), -parts.min())
-    return samples * np.float32(FULL_SCALE / peak) if peak > FULL_SCALE else samples
+    # A row at a time stays in the cache.
+    if (peak := max(max(row.max(), -row.min()) for row in parts)) > FULL_SCALE:
+        parts *= np.float32(FULL_SCALE / peak)
+    return samples
 
 
 def transmission(

@@ -105,6 +105,12 @@ class Calibrator:
                 self._block += 1
         return results
 
+    def pass_over(self, first_sample: int, count: int) -> int:
+        """Take, without seeing them, as many of these samples as no block needs. Says how many."""
+        if self._block is None or self._failures:  # the beacon may then be sought in the whole block
+            return 0
+        return self._window.pass_over(first_sample, count, self._block * self._period)
+
     def _read(self, start: int, stop: int, lag: int = 0) -> np.ndarray:
         origin = (self._block or 0) * self._period + lag
         return self._window.read(origin + start * self._step, origin + stop * self._step)

@@ -1,7 +1,6 @@
 """Following a carrier through a burst, from pilots scattered evenly in it."""
 
 import numpy as np
-from scipy.ndimage import correlate1d
 
 _PADDING = 8
 
@@ -15,15 +14,15 @@ def carrier_phases(gains: np.ndarray, widths: tuple[int, ...] = (24, 12, 6, 3)) 
     others = (gains.sum(axis=1, keepdims=True) - gains) / (count - 1)
     level = abs(gains.mean(axis=1, keepdims=True))
     # A steady carrier gets the benefit of the doubt, since following noise costs SINR.
-    best, phases = (1 - 4 / count) * np.mean(abs(gains - others) ** 2, axis=1), np.zeros(gains.shape)
+    best, chosen = (1 - 4 / count) * np.mean(abs(gains - others) ** 2, axis=1), np.ones(gains.shape, complex)
     for width in widths:
         window = np.exp(-0.5 * (np.arange(-3 * width, 3 * width + 1) / width) ** 2)
-        smooth = correlate1d(gains, window, mode="constant")
-        turned = gains * np.exp(-1j * np.angle(smooth - gains))
+        smooth = np.array([np.convolve(row, window)[3 * width :][:count] for row in gains])
+        turned = gains * phasors(-np.angle(smooth - gains))
         error = np.mean(abs(turned - np.maximum(level, turned.real.mean(axis=1, keepdims=True))) ** 2, axis=1)
-        phases[error < best] = np.unwrap(np.angle(smooth))[error < best]
+        chosen[error < best] = smooth[error < best]
         best = np.minimum(best, error)
-    return phases
+    return np.unwrap(np.angle(chosen))
 
 
 def strongest_turn(gains: np.ndarray, limit: float = np.pi) -> float:
@@ -40,5 +39,6 @@ def strongest_turn(gains: np.ndarray, limit: float = np.pi) -> float:
 
 def phasors(phases: np.ndarray) -> np.ndarray:
     """exp(j × phases) in single precision, which is several times faster."""
-    phases = phases.astype(np.float32)
-    return np.stack([np.cos(phases), np.sin(phases)], axis=-1).view(np.complex64)[..., 0]
+    phases, values = phases.astype(np.float32), np.empty(phases.shape, np.complex64)
+    values.real, values.imag = np.cos(phases), np.sin(phases)
+    return values

@@ -34,6 +34,13 @@ class SampleWindow:
         for ring, part in self._pieces(self.stop - samples.shape[1], self.stop):
             self._ring[:, ring] = samples[:, part]
 
+    def pass_over(self, first: int, count: int, until: int) -> int:
+        """Of `count` samples that follow on from number `first`, skip those before `until`. Says how many."""
+        skipped = min(max(until - first, 0), count) if first == self.stop else 0
+        if skipped:
+            self.start = self.stop = first + skipped
+        return skipped
+
     def reserve(self, capacity: int) -> None:
         """Keep at least `capacity` samples from now on."""
         if capacity > self._ring.shape[1]:
@@ -44,6 +51,9 @@ class SampleWindow:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """A copy [M, stop − start]."""
+        at = start % self._ring.shape[1]
+        if self.start <= start and stop <= self.stop and at + stop - start <= self._ring.shape[1]:
+            return self._ring[:, at : at + stop - start].copy()
         samples = np.full((len(self._ring), stop - start), self._missing, np.complex64)
         low, high = max(start, self.start), min(stop, self.stop)
         if low < high:

@@ -69,6 +69,12 @@ class UplinkReceiver(Ranging):
                 self._block += self._stage == 0
         return pieces
 
+    def pass_over(self, first_sample: int, count: int) -> int:
+        """Take, without seeing them, as many of these samples as no block needs. Says how many."""
+        if self._block is None or not self._frame.announcement:
+            return 0
+        return self._window.pass_over(first_sample, count, self._sample(0))
+
     @property
     def samples_wanted(self) -> int:
         """How many more samples it takes before `feed` can complete anything."""

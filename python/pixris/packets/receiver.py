@@ -8,7 +8,7 @@ import numpy as np
 
 from pixris.checks import check_number
 from pixris.errors import InputError
-from pixris.link.modulation import ORDERS, demodulate
+from pixris.link.modulation import ORDERS, demodulate, points
 from pixris.packets import burst, formats
 from pixris.packets.coding import known_symbols
 from pixris.packets.formats import BURST_NUMBERS, HEADER_BYTES, Feedback, Header
@@ -153,7 +153,10 @@ def _quality(heard: np.ndarray, sent: np.ndarray) -> tuple[float, float]:
 def _bit_errors(heard: np.ndarray, sent: np.ndarray, modulation: str) -> np.ndarray:
     """The wrong bits, and all bits, of the symbols that are not 0 in either."""
     is_known = (sent != 0) & (heard != 0)
-    if not is_known.any():
-        return np.zeros(2, int)
-    wrong = demodulate(heard[is_known], modulation) != demodulate(sent[is_known], modulation)
-    return np.array([np.count_nonzero(wrong), wrong.size])
+    # Only a symbol that is half the least distance from its own can be nearer to another.
+    is_doubtful = is_known & (abs(heard - sent) > 0.99 * abs(points(modulation).real).min())
+    wrong = 0
+    if is_doubtful.any():
+        bits = demodulate(np.stack([heard[is_doubtful], sent[is_doubtful]]), modulation)
+        wrong = np.count_nonzero(bits[0] != bits[1])
+    return np.array([wrong, ORDERS[modulation] * np.count_nonzero(is_known)])

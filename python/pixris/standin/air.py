@@ -62,7 +62,7 @@ class Air:
         self._impair(impairments)
         self._speed = speed
         self._earliest_step: float | None = None
-        self._block = -1
+        self._block, self._waits = -1, 0
         self.now = 0
 
     def _impair(self, impairments: Impairments) -> None:
@@ -94,7 +94,10 @@ class Air:
         stop = self.patience.limit(self.now)
         before = self.now
         self.advance(stop)
-        duration_s = (stop - before) / self.sample_rate / self._speed or SHORT_STEP_S
+        # A long wait is looked at less often, since looking takes the CPU from whatever is awaited.
+        self._waits = 0 if stop > before else self._waits + 1
+        idle_s = SHORT_STEP_S * min(1 + self._waits // 8, 4)
+        duration_s = (stop - before) / self.sample_rate / self._speed or idle_s
         self._earliest_step = (self._earliest_step or time.monotonic()) + duration_s
         return stop > before
 

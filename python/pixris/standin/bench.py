@@ -129,7 +129,7 @@ class Bench:
         air.base.submit(self.bursts.opening(block, frame, words.symbols(), phases))
         if self._channel.any():
             sent = self._sender.transmit(self._channel, heard.noise_power or 1, frame.downlink)
-            air.base.submit(self.bursts.downlink(block, frame, sent.precoder @ sent.symbols))
+            air.base.submit(self.bursts.downlink(block, frame, sent.symbols, sent.precoder))
 
     def _hear_user(self, user: int, first: int, samples: np.ndarray) -> None:
         for found in self.terminals[user].feed(first, samples):
