@@ -29,6 +29,7 @@ def _bridge(graph, heard, target, source, sent, channels):
     for channel in range(channels):
         socket = _stream(zeromq.pull_source, f"{heard}{channel}")
         socket.set_min_output_buffer(0, _BUFFER)
+        socket.set_blkd_input_timer_value(1)  # or it would sleep for 250 ms after every silence
         graph.connect(socket, (target, channel))
         graph.connect((source, channel), _stream(zeromq.push_sink, f"{sent}{channel}"))
 

@@ -138,9 +138,8 @@ def report_cpu(before, after, frame):
     )
     by_part = {name: round(1e3 * s / count, 1) for name, s in cpu.most_common() if s > 2e-4 * count}
     print(f"  CPU ms in each of {count:.0f} blocks of {1e3 * frame.duration_s:.0f} ms: {by_part}")
-    print(
-        f"  Its samples' transport takes {transport:.0%} more, each user {users / frame.users:.0%}, and the air {air:.0%}."
-    )
+    user = users / frame.users
+    print(f"  Its samples' transport takes {transport:.0%} more, each user {user:.0%} and the air {air:.0%}.")
     return load, load + learning
 
 

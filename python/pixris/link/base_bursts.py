@@ -75,7 +75,7 @@ class BaseBursts:
     def downlink(
         self, block: int, frame: Frame, symbols: np.ndarray, precoder: np.ndarray | None = None
     ) -> Transmission:
-        """The users' `symbols` [K, frame.downlink] under a `precoder` [M, K], or without one the antennas'."""
+        """The users' `symbols` [K, frame.downlink] under a `precoder` [M, K], or else the antennas' own."""
         gains = self._amplitude / self.ratios[:, None]
         if precoder is None:
             symbols = gains.astype(np.complex64) * symbols
