@@ -58,10 +58,8 @@ def tagged_source(symbols, length, first_block=0, tags=()):
     return blocks.vector_source_c(np.ravel(symbols).tolist(), False, symbols.shape[1], [*starts, *tags])
 
 
-def grc_python(code_or_args, folder, monkeypatch):
-    """Run our Python where GRC sees this checkout's blocks and keeps its cache in `folder`."""
-    monkeypatch.setenv("GRC_BLOCKS_PATH", str(ROOT / "grc"))
-    monkeypatch.setenv("HOME", str(folder))
-    done = subprocess.run([sys.executable, *code_or_args], capture_output=True, text=True, timeout=200)
+def run_python(*arguments, cwd=None):
+    """What a new interpreter prints. It must end well."""
+    done = subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr

@@ -1,10 +1,6 @@
 """The shipped USRP flowgraphs, compiled by grcc with only their UHD blocks swapped for the stand-in."""
 
-import os
 import runpy
-import shutil
-import subprocess
-import sys
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
@@ -12,6 +8,7 @@ import numpy as np
 import yaml
 from flowgraphs import ROOT, collect, pixris, running, wait_until
 from gnuradio.pixris._closed_loop import ClosedLoop
+from sharing import compile_flowgraphs
 
 from pixris.channel import Drop, channel_of
 
@@ -27,9 +24,7 @@ def compile_swapped(folder, examples=ROOT / "examples"):
                 user = "user" if source.stem == "usrp_user" else "-1"
                 block["parameters"] = {"channels": block["parameters"]["nchan"], "user": user}
         (folder / source.name).write_text(yaml.safe_dump(graph))
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    command = [sys.executable, shutil.which("grcc"), "-o", folder, *(folder / s.name for s in sources)]
-    subprocess.run(command, env=environment, check=True, capture_output=True, timeout=200)
+    compile_flowgraphs(folder, [folder / source.name for source in sources])
     programs = {source.stem: folder / f"{source.stem}.py" for source in sources}
     assert not any("uhd" in program.read_text() for program in programs.values())
     return {name: runpy.run_path(str(program))[name] for name, program in programs.items()}

@@ -1,4 +1,3 @@
-import shutil
 import socket
 import subprocess
 import sys
@@ -7,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from flowgraphs import (
-    ROOT,
     SHORT,
     SMALL,
     blocks,
     collect,
     gr,
-    grc_python,
     pixris,
     pmt,
     post,
@@ -23,6 +20,7 @@ from flowgraphs import (
 )
 from gnuradio import pdu
 from gnuradio.pixris._closed_loop import ClosedLoop
+from sharing import examples
 
 from pixris.errors import InputError
 from pixris.packets import Sender
@@ -137,10 +135,7 @@ def test_one_user_needs_no_frame_when_tags_give_the_lengths():
     assert of_user(got, 3) == [content] and receiver.faults["bad_tag"] == 1
 
 
-def test_the_udp_example_carries_datagrams(tmp_path, monkeypatch):
-    grc_python(
-        [shutil.which("grcc"), "-o", tmp_path, ROOT / "examples" / "udp_link.grc"], tmp_path, monkeypatch
-    )
+def test_the_udp_example_carries_datagrams():
     datagrams = [b"a", bytes(1500), b"the last"]
     with socket.socket(type=socket.SOCK_DGRAM) as ours:
         with socket.socket(type=socket.SOCK_DGRAM) as probe, socket.socket(type=socket.SOCK_DGRAM) as other:
@@ -150,7 +145,7 @@ def test_the_udp_example_carries_datagrams(tmp_path, monkeypatch):
             station, user = probe.getsockname(), other.getsockname()
         ours.settimeout(120)
         ports = ["--port-in", str(station[1]), "--port-out", str(user[1])]
-        command = [sys.executable, "-u", tmp_path / "udp_link.py", *ports]
+        command = [sys.executable, "-u", examples() / "udp_link.py", *ports]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as program:
             try:
                 assert any("status" in line for line in program.stdout)

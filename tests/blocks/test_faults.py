@@ -1,7 +1,6 @@
 """What a laboratory does to the closed loop: real scheduler, real controller process, time in blocks."""
 
 import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -14,8 +13,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from flowgraphs import ROOT, SHORT, SMALL, collect, grc_python, pixris, running, wait_until
+from flowgraphs import SHORT, SMALL, collect, pixris, running, wait_until
 from gnuradio.pixris._closed_loop import ClosedLoop
+from sharing import examples
 
 from pixris.channel import Drop, channel_of
 from pixris.control import StateClient
@@ -326,16 +326,9 @@ def test_an_interrupted_demo_leaves_no_process_and_no_results(number, tmp_path):
     assert not (tmp_path / "summary.json").exists()
 
 
-@pytest.fixture(scope="module")
-def compiled_example(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("example")
-    with pytest.MonkeyPatch.context() as patch:
-        grc_python([shutil.which("grcc"), "-o", folder, ROOT / "examples" / "closed_loop.grc"], folder, patch)
-    return folder / "closed_loop.py"
-
-
 @needs_proc
 @each_signal
-def test_an_interrupted_flowgraph_leaves_no_process(number, compiled_example, tmp_path):
-    status, output = interrupt([compiled_example, "--block-count", "0"], "users  block 2", number, tmp_path)
+def test_an_interrupted_flowgraph_leaves_no_process(number, tmp_path):
+    command = [examples() / "closed_loop.py", "--block-count", "0"]
+    status, output = interrupt(command, "users  block 2", number, tmp_path)
     assert status == 0, output

@@ -2,12 +2,12 @@
 
 import inspect
 import re
-import shutil
 import subprocess
 import sys
 
 import pytest
-from flowgraphs import ROOT, grc_python, pixris
+from flowgraphs import ROOT, pixris, run_python
+from sharing import examples
 
 yaml = pytest.importorskip("yaml")
 
@@ -30,20 +30,17 @@ def test_a_description_passes_grcs_schema_and_matches_its_class(path):
     ("name", "line"),
     [("uplink_sounding", "estimate  block 3  shape [64, 16, 4, 2]"), ("closed_loop", "users  block 3")],
 )
-def test_an_example_compiles_and_runs_to_its_end(name, line, tmp_path, monkeypatch):
-    compile_it = [shutil.which("grcc"), "-o", tmp_path, ROOT / "examples" / f"{name}.grc"]
-    grc_python(compile_it, tmp_path, monkeypatch)
-    output = grc_python([tmp_path / f"{name}.py", "--block-count", "4"], tmp_path, monkeypatch)
+def test_an_example_compiles_and_runs_to_its_end(name, line, tmp_path):
+    output = run_python(examples() / f"{name}.py", "--block-count", "4", cwd=tmp_path)
     assert line in output
     assert "so far" not in output
 
 
-def test_the_hardware_examples_compile_as_they_are(tmp_path, monkeypatch):
+def test_the_hardware_examples_compile_as_they_are():
     """They are never run: that would open a UHD device."""
     sources = sorted((ROOT / "examples").glob("usrp_*.grc"))
-    grc_python([shutil.which("grcc"), "-o", tmp_path, *sources], tmp_path, monkeypatch)
     for source in sources:
-        program = (tmp_path / f"{source.stem}.py").read_text()
+        program = (examples() / f"{source.stem}.py").read_text()
         compile(program, source.stem, "exec")
         sends_bursts = bool(re.search(r'uhd\.usrp_sink\(.*?"packet_len"', program, re.DOTALL))
         assert sends_bursts == (source.stem != "usrp_power_only")
@@ -51,10 +48,8 @@ def test_the_hardware_examples_compile_as_they_are(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["standin_radios", "standin_inner_blocks"])
-def test_the_stand_in_example_delivers_bits(name, tmp_path, monkeypatch):
-    source = ROOT / "examples" / f"{name}.grc"
-    grc_python([shutil.which("grcc"), "-o", tmp_path, source], tmp_path, monkeypatch)
-    command = [sys.executable, tmp_path / f"{name}.py"]
+def test_the_stand_in_example_delivers_bits(name):
+    command = [sys.executable, examples() / f"{name}.py"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as program:
         assert any("bit_errors" in line for line in program.stdout)
         program.communicate("\n", timeout=60)

@@ -1,14 +1,13 @@
 """The power-only loop: its decisions, and its examples around a real controller."""
 
-import os
 import runpy
-import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from flowgraphs import ROOT, SMALL, blocks, collect, gr, pixris, post, running, wait_until
+from sharing import compile_flowgraphs, examples
 
 from pixris.channel import Drop, channel_of
 from pixris.control import SurfaceWatcher
@@ -20,7 +19,7 @@ yaml = pytest.importorskip("yaml")
 
 @pytest.fixture(scope="module")
 def programs(tmp_path_factory):
-    """Both examples, compiled. The simulated radio pair takes the place of the two UHD blocks."""
+    """The USRP example, compiled. The simulated radio pair takes the place of the two UHD blocks."""
     folder = tmp_path_factory.mktemp("power_only")
     graph = yaml.safe_load((ROOT / "examples/usrp_power_only.grc").read_text())
     graph["blocks"] = [block for block in graph["blocks"] if block["id"] != "uhd_usrp_sink"]
@@ -30,9 +29,7 @@ def programs(tmp_path_factory):
     source.update(id="pixris_simulated_link", parameters=settings | {"overflows_per_s": "20"})
     graph["connections"] = [["source" if x == "sink" else x for x in row] for row in graph["connections"]]
     (folder / "swapped.grc").write_text(yaml.safe_dump(graph))
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    command = [shutil.which("grcc"), "-o", folder, folder / "swapped.grc", ROOT / "examples/power_only.grc"]
-    subprocess.run([sys.executable, *command], env=environment, check=True, capture_output=True, timeout=200)
+    compile_flowgraphs(folder, [folder / "swapped.grc"])
     assert not any("uhd" in program.read_text() for program in folder.glob("*.py"))
     return folder
 
@@ -42,11 +39,11 @@ def true_dbfs(states):
     return 10 * np.log10(0.004**2 * (abs(channel_of(table, states)[..., 0, 0]) ** 2 + 0.2))
 
 
-def test_the_simulated_example_runs_to_its_end(programs):
-    command = [sys.executable, programs / "power_only.py", "--readings", "30", "--log-file", "log.npz"]
-    done = subprocess.run(command, cwd=programs, capture_output=True, text=True, timeout=100, check=True)
+def test_the_simulated_example_runs_to_its_end(tmp_path):
+    command = [sys.executable, examples() / "power_only.py", "--readings", "30", "--log-file", "log.npz"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=100, check=True)
     assert "readings 30" in done.stdout and "fitted_dbm" in done.stdout
-    assert len(load_power_log(programs / "log.npz", pixris.load_scenario("setup1")).states) == 30
+    assert len(load_power_log(tmp_path / "log.npz", pixris.load_scenario("setup1")).states) == 30
 
 
 def test_the_usrp_example_reads_true_powers_and_leaves_a_better_state(programs):

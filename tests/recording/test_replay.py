@@ -1,6 +1,5 @@
 """Recording live flowgraphs, and getting the same results from the replay and from `pixris solve`."""
 
-import shutil
 import threading
 from dataclasses import replace
 
@@ -13,15 +12,16 @@ from flowgraphs import (
     blocks,
     collect,
     gr,
-    grc_python,
     pixris,
     pmt,
     post,
+    run_python,
     tag,
     tagged_source,
     wait_until,
 )
 from gnuradio.pixris._closed_loop import ClosedLoop
+from sharing import examples
 
 from pixris import Loop
 from pixris.capture import load_capture
@@ -228,7 +228,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (250_000, 250_000))
 graph.run()
 print(len(soundings), dict(recorder.faults))
 """
-    output = grc_python(["-c", code], tmp_path, monkeypatch)
+    output = run_python("-c", code)
     assert "40 {'write_failed': 1}" in output and "File too large" in output
     assert len(open_recording(tmp_path / "run").blocks) == 250_000 // (SHORT.length * 24)
 
@@ -246,14 +246,10 @@ def test_a_restart_records_under_the_next_name(tmp_path):
         assert open_recording(tmp_path / name).is_complete
 
 
-def test_the_demo_records_and_the_example_replays_it(tmp_path, monkeypatch, capsys):
+def test_the_demo_records_and_the_example_replays_it(tmp_path, capsys):
     name = str(tmp_path / "run")
     demo = ["demo", "--blocks", "3", "--scenario", "setup1", "--out", str(tmp_path), "--record", name]
     assert main(demo) == 0
     assert main(demo) != 0 and "never overwritten" in capsys.readouterr().err
-    grc_python(
-        [shutil.which("grcc"), "-o", tmp_path, ROOT / "examples" / "replay.grc"], tmp_path, monkeypatch
-    )
-    replay = [tmp_path / "replay.py", "--scenario-file", "setup1", "--recording-name", name]
-    output = grc_python(replay, tmp_path, monkeypatch)
+    output = run_python(examples() / "replay.py", "--scenario-file", "setup1", "--recording-name", name)
     assert "state  block 2  shape [64]" in output and "so far" not in output

@@ -9,10 +9,9 @@ from pathlib import Path
 
 import pytest
 import zmq
+from sharing import lend_compiled_code, lend_grc_cache
 
 needs_gnuradio = pytest.mark.skipif(find_spec("pmt") is None, reason="needs GNU Radio")
-# Each install compiles the default methods anew, so the wheel alone runs them.
-UNCOMPILED = ["--estimator", "paper", "--beamformer", "paper"]
 
 
 def check_files_and_remove_source(user, site, prefix):
@@ -26,8 +25,10 @@ def check_files_and_remove_source(user, site, prefix):
     user.source.rename(user.source.with_name("gone"))
 
 
-def check_demo_and_grc(user, pixris, site, *methods):
-    user.run(pixris, "demo", "--blocks", "3", "--out", "demo", *methods)
+def check_demo_and_grc(user, pixris, site):
+    lend_compiled_code(site)
+    lend_grc_cache(user.home)
+    user.run(pixris, "demo", "--blocks", "3", "--out", "demo")
     summary = json.loads((user.home / "demo/summary.json").read_text())
     assert summary["blocks"] == 3 and summary["states_acknowledged"] == summary["states_sent"] > 0
     # Python leaves a cache beside each module that it runs.
@@ -74,7 +75,7 @@ def test_a_git_url(user):
     user.make_environment()
     user.pip_install(f"git+{user.source.as_uri()}")
     check_files_and_remove_source(user, user.site, user.env)
-    check_demo_and_grc(user, "pixris", user.site, *UNCOMPILED)
+    check_demo_and_grc(user, "pixris", user.site)
 
 
 @needs_gnuradio
@@ -87,7 +88,7 @@ def test_cmake_installs_and_uninstalls(user):
     user.run("cmake", "--install", "build")
     (site,) = prefix.glob("lib/python3*/site-packages")
     check_files_and_remove_source(user, site, prefix)
-    check_demo_and_grc(user, prefix / "bin/pixris", site, *UNCOMPILED)
+    check_demo_and_grc(user, prefix / "bin/pixris", site)
 
     user.source.with_name("gone").rename(user.source)
     user.run("cmake", "--build", "build", "--target", "uninstall")

@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from flowgraphs import ROOT, grc_python, wait_until
+from flowgraphs import run_python, wait_until
+from sharing import examples
 
 pytest.importorskip("pyqtgraph")
 
@@ -53,11 +54,10 @@ def display(monkeypatch):
 
 
 def test_the_example_draws_the_loop_and_its_controls_act(display, tmp_path, monkeypatch):
-    source = ROOT / "examples" / "live_view.grc"
-    grc_python([shutil.which("grcc"), "-o", tmp_path, source], tmp_path, monkeypatch)
-    assert "beamformer.set_method(self.beamformer_name)" in (tmp_path / "live_view.py").read_text()
-    driver = shutil.copy(Path(__file__).with_name("drive_example.py"), tmp_path)
-    assert "all drawn" in grc_python([driver], tmp_path, monkeypatch)
+    program = Path(shutil.copy(examples() / "live_view.py", tmp_path))
+    assert "beamformer.set_method(self.beamformer_name)" in program.read_text()
+    monkeypatch.setenv("HOME", str(tmp_path))  # Qt stores the window's place there.
+    assert "all drawn" in run_python(shutil.copy(Path(__file__).with_name("drive_example.py"), tmp_path))
 
 
 @pytest.mark.parametrize(("ending", "status"), [("close", 0), ("interrupt", 130)])
