@@ -10,10 +10,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER_VARIABLE = "PIXRIS_TESTS_SHARED"
 # GRC reads some 600 block descriptions into its cache, which takes a fifth of the time with libyaml.
+# It also imports every block for its docstring, which only the editor shows.
 GRCC = """
 import sys, yaml
 yaml.SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 from gnuradio.grc.compiler import main
+from gnuradio.grc.core.utils.extract_docs import SubprocessLoader
+SubprocessLoader.start = lambda self: None
 sys.exit(main())
 """
 

@@ -213,7 +213,7 @@ def test_raw_samples_with_an_overflow_replay_through_the_radio_receiver(tmp_path
     assert np.load(f"{name}.npz")["block_numbers"].tolist() == [first + 4, first + 5]
 
 
-def test_a_full_disk_does_not_stop_the_stream(tmp_path, monkeypatch):
+def test_a_full_disk_does_not_stop_the_stream(tmp_path):
     code = f"""
 import resource, sys
 sys.path.insert(0, {str(ROOT / "tests")!r})
