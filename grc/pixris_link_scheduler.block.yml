@@ -134,6 +134,9 @@ inputs:
 - domain: message
   id: data
   optional: true
+- domain: message
+  id: async_msgs
+  optional: true
 
 outputs:
 - domain: message
@@ -186,5 +189,7 @@ documentation: |
 
   It never waits for the Channel Estimator. That gets the "goal", and its "wanted" and "choice" are used in the
   first block that has room. "acks" are the State Publisher's, and "checked" the Surface Timer's.
+
+  For a while after the radio's "async_msgs" tell of a late burst, it works one more block of time ahead.
 
 file_format: 1

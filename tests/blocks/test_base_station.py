@@ -63,6 +63,11 @@ def test_data_flows_through_the_worst_radios_and_every_upset():
         bench.within(10, lambda: bench.link.base.monitor.status.kind == "ok")
         assert bench.scheduler.planner.is_searched
 
+        # The radio refuses what comes for the next two blocks, as it does when the computer is late.
+        bench.link.air.base.now += 2 * bench.link.air.period
+        bench.within(5, lambda: bench.scheduler.planner.lead.blocks == 2)
+        bench.expect_delivery()
+
         bench.link.air.base.step_phase(1, 90)
         bench.within(RECOVERY_BLOCKS, lambda: bench.said("phase stepped by"))
         bench.expect_delivery()
@@ -126,7 +131,7 @@ def test_two_users_with_one_number_are_named_at_both_ends():
     for number, end in enumerate(ends, -1):
         wire(graph, end, number, 2 if end is base else 1)
     statuses = [collect(graph, end, "status") for end in ends[:2]]
-    with running(graph):
+    with running(graph, max_items=3000):  # less than the receivers gather
         wait_until(lambda: all(any(m.meta["kind"] == "twins" for m in seen) for seen in statuses), 200)
     named = next(message for message in statuses[0] if message.meta["kind"] == "twins")
     assert "number 0" in named.meta["text"] and named.meta["stage"] == "timing" and named.block < 30

@@ -186,3 +186,19 @@ def test_a_user_keeps_the_frame_through_a_long_overflow(part, monkeypatch):
     monkeypatch.setattr(link.terminals[0], "_search", lambda: pytest.fail("it searched again"))
     link.run(8)
     assert link.terminals[0].block == link.terminals[1].block and link.recent_sinr_db(2).min() > 10
+
+
+def test_passing_over_the_downlink_changes_nothing_that_is_heard():
+    whole, sparing = bench("b210", slots=2), bench("b210", slots=2)
+    passed = []
+    for part in (sparing.receiver, sparing.calibrator):
+
+        def feed(first, samples, part=part, feed=part.feed):
+            passed.append(part.pass_over(first, len(samples)))
+            return feed(first + passed[-1], samples[passed[-1] :])
+
+        part.feed = feed
+    whole.run(8), sparing.run(8)
+    assert sum(passed) > 2 * 3 * sparing.air.period and whole.sounded[7].piece.channels.all()
+    np.testing.assert_allclose(sparing.bursts.ratios, whole.bursts.ratios, atol=1e-3)
+    np.testing.assert_allclose(sparing.sounded[7].piece.channels, whole.sounded[7].piece.channels, atol=1e-4)

@@ -1,16 +1,19 @@
 """The base station's decisions, with an ideal radio in place of the flowgraph."""
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
 from pixris import Scenario
 from pixris.beamforming import optimize_states, sum_rate
 from pixris.channel import Drop
-from pixris.link.layout import REPEATS, station_frame
+from pixris.link.layout import REPEATS, Layout, station_frame
 from pixris.link.noise import complex_noise
 from pixris.station.adviser import Goal
 from pixris.station.board import Board
 from pixris.station.herald import Herald
+from pixris.station.lead import Lead
 from pixris.station.planner import Heard, Planner
 from pixris.station.status import Remark, summarise
 
@@ -27,17 +30,20 @@ class Run:
         self.present, self.answers = np.ones(2, bool), True
         self.layouts, self.states, self.errors = [], [], []
         self.planner.lay_out(0, REPEATS[0])
+        self.prepared = {}
 
     def advance(self, count):
         planner = self.planner
         for block in range(self.block, self.block + count):
+            for coming in planner.lead.due(block - 1, planner.layouts):
+                self.prepared[coming] = planner.states(coming), planner.channel
+                planner.lay_out(coming + 1, REPEATS[0])
             layout, channel = planner.layouts[block], self.drop.channel(block)
-            states = planner.states(block)
-            planner.lay_out(block + 1, REPEATS[0])
+            states, precoded = self.prepared.pop(block)
             if planner.searches(block):
                 states = np.vstack([states, planner.state])
             truth = channel.of(states)
-            self.errors.append(np.linalg.norm(planner.channel - truth[-1]) / np.linalg.norm(truth[-1]))
+            self.errors.append(np.linalg.norm(precoded - truth[-1]) / np.linalg.norm(truth[-1]))
             self.layouts.append(layout)
             self.states.append(states[-1])
             for slot in range(len(states) * self.answers):
@@ -54,13 +60,20 @@ class Run:
         )
 
 
+@pytest.mark.parametrize("is_slow", [False, True])
 @pytest.mark.parametrize(("switching", "share"), [("timed", 0.8), ("stepped", 0.7)])
-def test_a_learned_room_leaves_the_air_to_data_and_every_downlink_has_its_own_states_pilots(switching, share):
+def test_a_learned_room_leaves_the_air_to_data_and_every_downlink_has_its_own_states_pilots(
+    switching, share, is_slow
+):
     run = Run(switching)
-    run.advance(20)
+    run.advance(2)
+    if is_slow:
+        run.planner.lead.note_late()
+    run.advance(18)
+    assert len(run.prepared) == is_slow
     best = optimize_states(run.drop.table(0))
     run.planner.propose(best, 2.0)
-    run.advance(4)
+    run.advance(4 + 2 * is_slow)
     assert run.planner.is_searched and (run.states[-1] == best).all()
     for _ in range(60):
         run.planner.ask(run.rng.integers(16, size=(3, 64)))
@@ -69,6 +82,30 @@ def test_a_learned_room_leaves_the_air_to_data_and_every_downlink_has_its_own_st
     assert max(run.errors[1:]) < 0.3 and not any(layout.waits for layout in run.layouts)
     if switching == "stepped":
         assert 0.012 <= max(layout.settle for layout in run.layouts[-50:]) / run.frame.symbol_rate < 0.014
+
+
+def test_a_late_burst_buys_a_block_of_time_for_a_while_and_no_block_is_left_out():
+    lead, layouts, prepared = Lead(), defaultdict(Layout, {10: Layout(waits=True)}), []
+    for heard in range(500):
+        if heard == 5:
+            lead.note_late()
+        if heard != 20:  # the computer fell a whole block behind
+            prepared += [(block, block - heard) for block in lead.due(heard, layouts)]
+    assert [block for block, _ in prepared] == list(range(1, 501))
+    # Block 11 follows one that waits, and block 22 makes up for the one that was missed.
+    assert [block for block, ahead in prepared[:400] if ahead == 1] == [*range(1, 7), 11, 22]
+    assert prepared[-1] == (500, 1)
+    assert list(lead.due(7, layouts)) == [8]  # the radio's time was set back
+
+
+def test_users_that_a_late_announcement_silenced_are_not_missing():
+    excused, gone = Run(), Run()
+    for run in (excused, gone):
+        run.advance(5)
+        run.present = np.zeros(2, bool)
+    excused.planner.lead.note_late()
+    excused.advance(3), gone.advance(3)
+    assert excused.planner.channel.all() and not gone.planner.channel.any()
 
 
 def test_a_searched_state_that_measures_worse_is_not_adopted():

@@ -7,12 +7,11 @@ import numpy as np
 import pmt
 
 from pixris.checks import check_number
-from pixris.errors import InputError
 from pixris.link.bursts import Transmission
 
 from ._block import Block
 from ._lifetime import stale_output
-from ._radio import ASYNC_KEY, EVENT_KEY, LENGTH_TAG, RATE_TOLERANCE, TX_TIME, sample_to_time
+from ._radio import LENGTH_TAG, RATE_TOLERANCE, TX_TIME, async_events, sample_to_time
 from .pdu import Message
 
 MAX_BURSTS = 8
@@ -77,10 +76,6 @@ class BurstOutput(Block):
         return count
 
     def _on_async(self, message: Any) -> None:
-        if not (pmt.is_pair(message) and pmt.eq(pmt.car(message), ASYNC_KEY)):
-            raise InputError("not one of UHD's async messages")
-        events = pmt.dict_ref(pmt.cdr(message), EVENT_KEY, pmt.PMT_NIL)
-        for index in range(pmt.length(events)):
-            event = pmt.symbol_to_string(pmt.nth(index, events))
+        for event in async_events(message):
             if event != "burst_ack":
                 self._fault(event, "the radio could not send a burst as asked")

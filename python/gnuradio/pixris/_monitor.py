@@ -10,20 +10,13 @@ from pixris.station.status import Remark, Status
 
 from ._block import Block
 from ._burst_output import BurstOutput
-from ._radio import TimedInput
+from ._radio import LATE_EVENTS, TimedInput
 
 _POLL_S, _REPEAT_S, _SILENCE_S = 0.2, 10.0, 3.0
 RECENT_BLOCKS = 10
 LEAST_SINR_DB = -5.0
 """Below it, a user was given no power."""
-_MISSED_BURSTS = (
-    "time_error",
-    "underflow",
-    "underflow_in_packet",
-    "seq_error",
-    "seq_error_in_burst",
-    "late_burst",
-)
+_MISSED_BURSTS = (*LATE_EVENTS, "seq_error", "seq_error_in_burst", "late_burst")
 
 
 def remarks_of(stage: str, findings: Iterable[Finding]) -> list[Remark]:

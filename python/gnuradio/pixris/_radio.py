@@ -17,6 +17,7 @@ from ._block import Block
 RX_TIME, RX_RATE, TX_TIME = pmt.intern("rx_time"), pmt.intern("rx_rate"), pmt.intern("tx_time")
 LENGTH_TAG = pmt.intern("packet_len")
 ASYNC_KEY, EVENT_KEY = pmt.intern("uhd_async_msg"), pmt.intern("event_code")
+LATE_EVENTS = ("time_error", "underflow", "underflow_in_packet")
 SIMULATED_TIME_TAG = pmt.intern("pixris_simulated_time")
 """Says that the radio's clock stops while the computer works, so the host's clock tells nothing of it."""
 RATE_TOLERANCE = 1e-5
@@ -41,6 +42,14 @@ def time_to_sample(value: Any, sample_rate: float) -> int:
 def sample_to_time(sample: int, sample_rate: float) -> Any:
     whole, fraction = divmod(sample / Fraction(sample_rate), 1)
     return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(float(fraction)))
+
+
+def async_events(message: Any) -> list[str]:
+    """The codes in one of a USRP sink's async messages."""
+    if not (pmt.is_pair(message) and pmt.eq(pmt.car(message), ASYNC_KEY)):
+        raise InputError("not one of UHD's async messages")
+    events = pmt.dict_ref(pmt.cdr(message), EVENT_KEY, pmt.PMT_NIL)
+    return [pmt.symbol_to_string(pmt.nth(index, events)) for index in range(pmt.length(events))]
 
 
 def symbol_rate_of(frame: Frame | None, sample_rate: float, samples_per_symbol: int) -> float:

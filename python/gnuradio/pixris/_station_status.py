@@ -64,7 +64,8 @@ class StationStatus(Monitor):
             yield Remark("timing", "user_absent", f"{_users(missing)} not heard", "note")
 
     def _calibration(self) -> Iterator[Remark]:
-        yield from remarks_of("calibration", self._calibrator.findings)
+        if not self._scheduler.planner.lead.was_late:  # tones that were never sent are no gain's fault
+            yield from remarks_of("calibration", self._calibrator.findings)
         if not self._scheduler.is_calibrated and self._scheduler.planner.channel.shape[0] > 1:
             yield Remark("calibration", "calibrating", "listening to the antennas' own tones", "waiting")
 
@@ -106,7 +107,7 @@ class StationStatus(Monitor):
         is_heard = ~self._scheduler.planner.roll.is_missing
         links = self._scheduler.sender.users
         sinrs_db = [link.sinr_db for link in links if link.is_present and link.sinr_db is not None]
-        if not sinrs_db or max(sinrs_db) >= LEAST_SINR_DB:
+        if not sinrs_db or max(sinrs_db) >= LEAST_SINR_DB or self._scheduler.planner.lead.was_late:
             self._served_at = self._scheduler.block
         if not sinrs_db:
             yield Remark("data", "no_feedback", "waiting for the users' reports", "waiting")

@@ -104,7 +104,7 @@ class base_station(Hier):
         self._join(self.receiver, "users", self.scheduler, self.calibrator)
         self._join(self.calibrator, "calibration", self.scheduler, self.transmitter)
         self._join(self.scheduler, "bursts", self.transmitter)
-        self._take("async_msgs", self.transmitter)
+        self._take("async_msgs", self.transmitter, self.scheduler)
         self._take("data", self.input)
         self._give(self.monitor, "status")
         self._give(self.scheduler, "queue", "state", "plan")

@@ -3,6 +3,7 @@
 import secrets
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pmt
@@ -21,6 +22,7 @@ from pixris.station.planner import Heard, Planner
 
 from ._block import MAX_BACKLOG, Block, check_users
 from ._data import SendingPorts
+from ._radio import LATE_EVENTS, async_events
 from .pdu import Message
 
 _USERS = pmt.intern("users")
@@ -33,6 +35,8 @@ class link_scheduler(Block):
     `goal` to the channel estimator, whose `wanted` and `choice` are used whenever they come. `acks` are the
     state publisher's and `checked` the timer's. `state` has each downlink's state. `counts` has the totals of
     "blocks", of those sent under a "searched" state, and of their "symbols" and "downlink" symbols.
+
+    For a while after the radio's `async_msgs` tell of a late burst, it works a block further ahead.
     """
 
     def __init__(
@@ -75,10 +79,15 @@ class link_scheduler(Block):
         self._listen("calibration", self._on_calibration)
         self._listen("acks", self._on_ack, backlog=8 * MAX_BACKLOG)
         self._listen("checked", self._on_checked, backlog=8 * MAX_BACKLOG)
+        self._listen_raw("async_msgs", self._on_async)
 
     def stop(self) -> bool:
         self._data.report_stop()
         return super().stop()
+
+    def _on_async(self, message: Any) -> None:
+        if any(event in LATE_EVENTS for event in async_events(message)):
+            self.planner.lead.note_late()
 
     def _on_wanted(self, message: Message) -> None:
         states = message.states(self._scenario.state_count, None, self._scenario.element_count)
@@ -124,14 +133,19 @@ class link_scheduler(Block):
         self.block = block
         self.board.count_block()
         self.planner.hear(heard, goal)
-        self._herald.hear(present)
+        lead = self.planner.lead
+        if present.any() or not lead.was_late:
+            self._herald.hear(present)
         if self.nmsgs(_USERS):
-            self._fault("late_block", "the computer fell a whole block behind, and skipped it")
+            if lead.prepared <= block:
+                self._fault("late_block", "the computer fell a whole block behind, and skipped it")
+            lead.note_late()
             return
         self._radio = {"sample_rate": message.meta.get("sample_rate")}
         if block in self.planner.layouts and self.planner.layouts[block].waits:
             self._send_downlink(block, heard.noise_power)
-        self._prepare(block + 1, heard.noise_power, message)
+        for coming in lead.due(block, self.planner.layouts):
+            self._prepare(coming, heard.noise_power, message)
         meta = {"precoder": goal.precoder, "noise_power": goal.noise_power, "state": self.planner.state}
         self._send("goal", goal.weights, block=block, **meta)
 

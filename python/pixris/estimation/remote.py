@@ -13,7 +13,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
-_NICENESS = 5
+_NICENESS = 2  # behind the fast path, but not starved by a busy computer
 
 
 class Remote:

@@ -2,7 +2,7 @@
 
 A block's layout is announced a block ahead, but its states are chosen last. A new state is first sounded, and
 is adopted if it measures better than the one in use. So every downlink is precoded from pilots that were
-heard under its own state, a block before.
+heard under its own state, a block or two before.
 """
 
 import math
@@ -20,6 +20,7 @@ from pixris.station.adviser import Goal
 from pixris.station.board import Board
 from pixris.station.budget import PAPER_SOUNDINGS, Budget
 from pixris.station.change import Fading
+from pixris.station.lead import Lead
 from pixris.station.roll import Roll
 
 MODES = ("auto", "ahead", "paper")
@@ -81,7 +82,7 @@ class Planner:
         self._sent: dict[int, _Sent] = {}
         self._asked: deque[np.ndarray] = deque(maxlen=MAX_SLOTS)
         self._candidate: np.ndarray | None = None
-        self.roll = Roll(scenario.users)
+        self.roll, self.lead = Roll(scenario.users), Lead()
 
     @property
     def waits(self) -> bool:
@@ -114,7 +115,8 @@ class Planner:
 
     def hear(self, heard: Heard, goal: Goal) -> None:
         """Bring `channel` up to date, and adopt the block's best state."""
-        self.roll.call(heard.present)
+        if heard.present.any() or not self.lead.was_late:
+            self.roll.call(heard.present)
         self.channel = self.channel * ~self.roll.is_missing
         if heard.block not in self.layouts or heard.block not in self._sent:
             return
@@ -122,8 +124,11 @@ class Planner:
         heard = heard._replace(y=heard.y * heard.present)
         # The first slot holds the state in use, so it shows what the room did since the block before.
         if heard.slots[:1].tolist() == [0] and (0 in sent.latched or not layout.slots):
-            self._fading.compare(sent.channel, heard.y[0], heard.noise_power / self._frame.pilot_repeats)
-        self._follow_channel(heard, layout, sent.latched)
+            before = self.channel if (sent.states[0] == self.state).all() else sent.channel
+            self._fading.compare(before, heard.y[0], heard.noise_power / self._frame.pilot_repeats)
+        # A block that was prepared before the last adoption has its pilots under the state that was left.
+        if layout.waits or (sent.states[-1] == self.state).all():
+            self._follow_channel(heard, layout, sent.latched)
         if self._may_adopt(heard):
             is_sounding = np.isin(heard.slots, list(sent.latched)) & (heard.slots < layout.slots)
             self._adopt(sent, heard.slots[is_sounding], heard.y[is_sounding], goal, heard.noise_power)
@@ -145,7 +150,7 @@ class Planner:
         if self.waits and self.surface == "search":
             return False  # `propose` sets the state
         is_whole = heard.present.any() and (heard.present >= self.channel.any(axis=0)).all()
-        following = self.layouts.get(heard.block + 1)
+        following = self.layouts.get(max(heard.block, self.lead.prepared) + 1)
         return bool(is_whole) and following is not None and following.settle > 0
 
     def _adopt(self, sent: _Sent, slots: np.ndarray, y: np.ndarray, goal: Goal, noise_power: float) -> None:
@@ -178,8 +183,8 @@ class Planner:
         can_sound = self._board.is_answering and not self.roll.is_missing.all()
         slots = self._slots_wanted() if can_sound else 0
         # A stepped board's settling time is saved only when it is known to rest on the state in use.
-        before = self.layouts.get(block - 1)
-        is_at_rest = can_sound and not slots and before is not None and not before.slots
+        before = [self.layouts.get(block - 1 - back) for back in range(self.lead.blocks)]
+        is_at_rest = can_sound and not slots and all(one is not None and not one.slots for one in before)
         settle = 0 if is_at_rest and not self._board.is_timed else self._board.settle
         self.layouts[block] = layout = self._largest_fitting(slots, settle, repeats)
         self._budget.count(layout.slots * self._run // (self._run + 1))
