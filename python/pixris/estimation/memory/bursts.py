@@ -1,17 +1,16 @@
 """Which soundings were hit by interference."""
 
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.special import gammainccinv
+from scipy.ndimage import rank_filter
+from scipy.special import gammainccinv, gammaincinv
 
 from pixris.estimation.linear import squared
 
 # The chance that a clean sounding is left out.
 FALSE_ALARM = 1e-5
-# The fewest soundings whose median says what is usual among them.
+# The fewest soundings that say what is usual among them.
 QUORUM = 4
 _NEIGHBOURS = 9
-_MEDIAN_OVER_MEAN = 0.75
 
 
 def are_clean(energies: np.ndarray, sizes: np.ndarray, antennas: int, least: float = 1.0) -> np.ndarray:
@@ -19,16 +18,18 @@ def are_clean(energies: np.ndarray, sizes: np.ndarray, antennas: int, least: flo
 
     `energies` [S, K] are squared residuals, whose mean should be `least`. They are judged against their
     neighbours' and their block's where those are higher, so that a room that changes is not interference.
+    The lower third of those counts, since bursts that fall close together could raise a median.
     The blocks of `sizes` [T] are the last of the soundings.
     """
-    usual = median_filter(energies, (_NEIGHBOURS, 1), mode="mirror")
+    usual = rank_filter(energies, _NEIGHBOURS // 3 - 1, (_NEIGHBOURS, 1), mode="mirror")
     ends = len(energies) - sizes.sum() + np.cumsum(sizes)
     for size in np.unique(sizes[sizes >= QUORUM]):
         rows = ends[sizes == size, None] - 1 - np.arange(size)
-        usual[rows] = np.maximum(usual[rows], np.median(energies[rows], axis=1, keepdims=True))
-    ratios = energies / np.maximum(usual / _MEDIAN_OVER_MEAN, least + 1e-30)
+        usual[rows] = np.maximum(usual[rows], np.sort(energies[rows], axis=1)[:, size // 3, None])
     # A user's error of prediction is much the same at every antenna, so more of them add little freedom.
-    freedom = energies.shape[1] * min(antennas, 2)
+    each = min(antennas, 2)
+    ratios = energies / np.maximum(usual * each / gammaincinv(each, 1 / 3), least + 1e-30)
+    freedom = energies.shape[1] * each
     return ratios.mean(axis=1) < gammainccinv(freedom, FALSE_ALARM) / freedom
 
 

@@ -13,6 +13,8 @@ MEMORIES = np.array([np.inf, 1000, 200, 60, 25, 12, 6, 3, 1.5])
 RETENTIONS = 1 - 1 / MEMORIES
 # The log-likelihood by which each must beat the longest.
 HANDICAPS = np.array([0, 1.5, 1.8, 2.1, 2.4, 2.8, 3.3, 4, 5])
+# Beyond that, the users must gain this much between them: in most rooms all are still, or several drift.
+SHARED_HANDICAP = 3.0
 # Scores count for about this many soundings, and at least this many blocks.
 SCORED_SOUNDINGS, SCORED_BLOCKS = 300, 20
 # The log-likelihood at which a user is taken to have changed.
@@ -21,25 +23,29 @@ ALARM = 20.0
 TOLERATED = 0.05
 # What is left of a prediction after a change: the phase is free, and some of the rays may stay.
 _SURVIVING = 0.4
-_TIMID = 0.3
+# The candidates that have a control.
+_CONTROLLED = np.flatnonzero(np.isin(MEMORIES, (25, 6, 1.5)))
 
 
 class Memories:
     """Keeps each user's field as every candidate memory would have it, and scores their predictions.
 
-    A short memory also wins by merely predicting less, where the rays are wrong. So one more candidate does
-    just that, and its win counts for the longest memory.
+    A short memory also wins by merely doubting more, where the weak rays are wrong. So some have a control,
+    which doubts as much but forgets nothing. A control's win counts for the longest memory.
     """
 
     def __init__(self, users: int) -> None:
-        self.scores = np.zeros((len(MEMORIES) + 1, users))
-        self._allowed = np.ones(len(self.scores), bool)
-        self._information, self._counts = np.zeros((len(MEMORIES), users, 1), complex), self.scores[1:].copy()
+        self.scores = np.zeros((len(MEMORIES) + len(_CONTROLLED), users))
+        self._allowed = np.ones(len(MEMORIES), bool)
+        self._information = np.zeros((len(MEMORIES), users, 1), complex)
+        self._counts = np.zeros((len(MEMORIES), users))
 
     def best(self) -> np.ndarray:
         """Each user's index [K] into MEMORIES."""
-        handicaps = np.where(self._allowed, np.append(HANDICAPS, 0), np.inf)
-        return np.argmax(self.scores - handicaps[:, None], axis=0) % len(MEMORIES)
+        scores, controls = np.split(self.scores, [len(MEMORIES)])
+        scores = scores - np.where(self._allowed, HANDICAPS, np.inf)[:, None]
+        gains = np.maximum(scores.max(axis=0) - np.maximum(scores[0], controls.max(axis=0)), 0)
+        return np.where((gains > 0) & (gains.sum() > SHARED_HANDICAP), scores.argmax(axis=0), 0)
 
     def rebuild(self, fit: Fit, window: Window, likelihood: Likelihood, unseen: np.ndarray) -> None:
         """Begin again from the window, whose soundings leave the residual `unseen` when each is left out."""
@@ -58,17 +64,18 @@ class Memories:
             pulls.append(fit.lower(USERS, pull))
             counts.append(count)
         # The candidates differ only in their rays, so they cannot see what forgetting costs the leftover.
-        self._allowed[:-1] = (MEMORIES >= 25) | (fit.leftover.share < 0.3)
+        self._allowed = (MEMORIES >= 25) | (fit.leftover.share < 0.3)
         self._counts = np.array(counts)
         self._information = np.array(pulls) + self._counts[..., None] * _own_information(fit)
 
     def score(self, fit: Fit, block: Likelihood, residual: np.ndarray) -> None:
         """Score the candidates on a new `block`, of which the fit left `residual` [B, M, K]; then add it."""
         side, rows = fit.sides[USERS], fit.user_rows(block.states)
-        precision = (self._counts * _precision(fit))[..., None]
-        fields = side.operator(lambda variances: 1 / (1 / variances + precision))(self._information)
+        shares = self._counts[_CONTROLLED, :, None] / (self._counts[0, :, None] + TINY)
+        information = np.concatenate([self._information, shares * self._information[0]])
+        precision = (np.vstack([self._counts, self._counts[_CONTROLLED]]) * _precision(fit))[..., None]
+        fields = side.operator(lambda variances: 1 / (1 / variances + precision))(information)
         current = fields[self.best(), np.arange(fields.shape[1])]
-        fields = np.concatenate([fields, _TIMID * current[None]])
         differences = (fields - current).astype(np.complex64)
         weights = block.trust / fit.total
         shifts = (rows @ differences.reshape(-1, rows.shape[1]).T).reshape(

@@ -4,13 +4,13 @@ import numpy as np
 
 from pixris.estimation.base import Estimate, Soundings
 from pixris.estimation.bayes.aperture import Aperture
-from pixris.estimation.bayes.levels import credible_share
 from pixris.estimation.learner import UnseenError
 from pixris.estimation.linear import squared
 from pixris.estimation.memory import bursts
 from pixris.estimation.memory.calibration import Calibration
 from pixris.estimation.memory.forgetting import MEMORIES, RETENTIONS, ChangeDetector, Memories
 from pixris.estimation.memory.likelihood import TINY, Likelihood, sounded
+from pixris.estimation.memory.proof import Proof
 from pixris.estimation.memory.study import Study
 from pixris.estimation.memory.window import MOST_SOUNDINGS, Window
 
@@ -28,10 +28,6 @@ LOST = 0.6
 FADING = 0.15
 # A user who changes again within this many blocks is moving, which is left to the choice of memory.
 SETTLING_BLOCKS = 8
-# Predictions are believed in part once they agree with new soundings by this many standard errors.
-PROOF = 1.5
-# The share of a fit that is kept without any such proof: little, but enough to point the search.
-UNPROVEN = 0.15
 
 
 class RoomMemory:
@@ -57,7 +53,7 @@ class RoomMemory:
         self.changed, self.last_change = np.zeros(users, bool), np.full(users, -np.inf)
         self.unseen, self.surprise = UnseenError(span=64), 0.0
         self.was_settled, self.has_rested = np.zeros(users, bool), False
-        self._left_out, self._agreement = 0, np.zeros((2, users))
+        self._left_out, self._proof = 0, Proof(users)
         self._told = self._told_at_start = len(first.y)
         self._unlearned, self._unfollowed, self._unused = 0.0, 0.0, 0
         self._memories.rebuild(self.study.fit, self.window, *self.study.unseen())
@@ -100,7 +96,7 @@ class RoomMemory:
     def estimate(self, noise_power: float | None) -> Estimate:
         """The channel as it was in the newest block, which gave this `noise_power`."""
         unit = self.window.scale**2
-        table, error = self.study.channel(self.credible() * self.proven())
+        table, error = self.study.channel(self._proof.scale(self.study.fit, self.study.heard))
         error = error + self.error().mean(axis=0) * unit
         return Estimate(table, error, noise_power or self.study.fit.noise * unit, self.surprise)
 
@@ -137,28 +133,15 @@ class RoomMemory:
 
     def error(self) -> np.ndarray:
         """The power [M, K] of the error to expect in the varying part, in the fit's beams and units."""
-        fit = self.study.fit
-        return self.credible() * self.calibration.factor * (fit.error + fit.misfit * fit.signal)
-
-    def credible(self) -> np.ndarray:
-        """The share [K] of the fit to believe: all, unless it claims too much and predicts nothing."""
-        fit = self.study.fit
-        known = np.outer(*fit.reaches)[0]
-        share = credible_share(known + fit.error[0], self.study.heard, fit.noise, fit.count[0])
-        # A prior that is too wide matters only as far as the estimate rests on it.
-        share /= share + (1 - share) * fit.error[0] / (known + fit.error[0] + TINY)
-        agreement, chance = self._agreement
-        return np.maximum(share, 1 - PROOF**2 * (chance + TINY) / (np.maximum(agreement, 0) ** 2 + TINY))
-
-    def proven(self) -> np.ndarray:
-        """One for each user [K] who is clearly heard or predicted; little where chance could do as much."""
-        fit, (agreement, chance) = self.study.fit, self._agreement
-        heard = (self.study.heard[0] / fit.noise - 1) * np.sqrt(np.maximum(fit.count[0], 1))
-        return np.clip(np.maximum(heard, agreement / np.sqrt(chance + TINY)) / PROOF - 1, UNPROVEN, 1)
+        return self._proof.credible(self.study.fit, self.study.heard) * self._checked_error()
 
     def relative_error(self) -> np.ndarray:
         """Each user's error [K], as a share of its signal."""
-        return self.error().sum(axis=0) / self.credible() / self.study.fit.signal.sum(axis=0)
+        return self._checked_error().sum(axis=0) / self.study.fit.signal.sum(axis=0)
+
+    def _checked_error(self) -> np.ndarray:
+        fit = self.study.fit
+        return self.calibration.factor * (fit.error + fit.misfit * fit.signal)
 
     def _predict(self) -> tuple[Likelihood, np.ndarray, np.ndarray]:
         """Align and screen the newest block: its likelihood, predicted varying part, and residual."""
@@ -193,9 +176,7 @@ class RoomMemory:
         count = block.block_trust[0] - block.looseness[0] * np.minimum(block.block_trust[0], 1)
         powers = np.array([energy.sum(), heard.sum(), fit.noise * count.sum()]) / (count.sum() + TINY)
         self.unseen.add(count.mean(), *window.scale**2 * powers)
-        weighted = block.trust * varying.conj() / fit.total
-        terms = (weighted * (residual + varying)).real, (weighted * varying).real / 2
-        self._agreement = 0.99 * self._agreement + np.sum(terms, axis=(1, 2))
+        self._proof.add(fit, block, varying, residual + varying, window.phase_doubt)
         alarms = self._detector.has_changed(
             window.newest, block, varying, residual, self._expected(), fit.signal
         )
@@ -204,15 +185,16 @@ class RoomMemory:
         self.was_settled = (self.memory > 12) & (fit.misfit < 0.15) & (window.newest > SETTLING_BLOCKS // 2)
         self.surprise = float(np.max(self._detector.levels * self.was_settled))
         self.last_change[alarms] = window.newest
-        self.calibration.update(
-            energy / (count + TINY), self._stated(), fit.noise, count.mean(axis=0), fit.count[0]
-        )
+        # Unless the block has its own offset, the common one's error is in the residual too.
+        power = energy / (count + TINY) / (1 + (1 - block.looseness[0]) / (fit.count + 1))
+        self.calibration.update(power, self._stated(), fit.noise, count.mean(axis=0), fit.count[0])
         if window.is_varied:
             self._memories.score(fit, block, residual)
         if self.changed.any():
             for user in np.flatnonzero(self.changed):
                 window.forget(user, self._detector.onsets[user])
             self.calibration.forget(self.changed)
+            self._proof.forget(self.changed)
             self._memories.scores[:, self.changed] = 0
             self.study.forget(self.changed, heard / (count + 1e-9))
 

@@ -18,9 +18,13 @@ from pixris.estimation.memory.spectrum import Spectrum
 MODES = 24
 # The most power that one pattern is taken to carry over another.
 _UNEVENNESS = 30
-# A spectrum that was learned from the same soundings understates the error of the modes that are in doubt.
-# These make that up, for weak modes and for those half known, by half after so many rounds of learning.
-FLATTERY, _SETTLING_ROUNDS = (0.7, 2.8), 12
+# A mode's variance λ is learned from the very gain that it shrinks. By Stein's identity the error then
+# exceeds the posterior's λ d by about 2 λ d², where d = 1 / (1 + τ λ). This is that factor, as simulated.
+FLATTERY = 2.5
+# The same for the white rest, which also overstates its error while it is half known: times d, and d (1 − d).
+REST_FLATTERY = (1.7, -4.5)
+# Half of this applies after so many rounds of learning.
+_SETTLING_ROUNDS = 12
 
 
 class Side:
@@ -67,9 +71,11 @@ class Side:
         That is the posterior's, unless `candid` allows for the prior's having been learned.
         """
         doubted = 1 / (1 + precision[:, None] * self._variances)
-        settled = candid * self._rounds / (self._rounds + _SETTLING_ROUNDS)
-        flattery = settled[:, None] * doubted * (FLATTERY[0] + FLATTERY[1] * (1 - doubted))
-        left = self._variances * doubted * (1 + flattery)
+        left = self._variances * doubted
+        if candid:
+            flattery = np.full(left.shape, FLATTERY)
+            flattery[:, -1] = REST_FLATTERY[0] + REST_FLATTERY[1] * (1 - doubted[:, -1])
+            left *= 1 + (self._rounds / (self._rounds + _SETTLING_ROUNDS))[:, None] * doubted * flattery
         return left[:, :-1].sum(axis=1) + (self._axes.shape[2] - self._axes.shape[1]) * left[:, -1]
 
     def learn(self, slope: np.ndarray, precision: np.ndarray, gram: np.ndarray) -> None:

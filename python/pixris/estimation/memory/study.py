@@ -152,8 +152,9 @@ class Study:
         doubt = (1 - loose) ** 2 * fit.total / (likelihood.anchoring.sum(axis=0) + 1e-3)
         doubt += np.where(trust > 0, loose * fit.total / (trust + 1e-9), window.offset_variance)
         # Where nothing bypasses the surface, the mean is better left out than measured.
-        shared = np.mean(squared(mean) - doubt * (1 + 2 / np.sqrt(len(mean))), axis=0)
-        power = np.maximum(shared, squared(mean) - 4 * doubt)
+        chance = doubt * (2 - credible)
+        shared = np.mean(squared(mean) - chance * (1 + 2 / np.sqrt(len(mean))), axis=0)
+        power = np.maximum(shared, squared(mean) - 4 * chance)
         belief = np.maximum(power, 0) / (np.maximum(power, 0) + doubt)
         # The offset of a user who drifts lags as the fields do, up to where that would have been noticed.
         lag = np.minimum(squared(mean) * fit.error.sum(axis=0) / fit.signal.sum(axis=0), fit.total / 32)
