@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pixris.estimation.additivity import Additivity
 from pixris.estimation.base import Estimate, LearnedDirections, Soundings
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.posterior import FEED, USERS
@@ -20,8 +21,6 @@ LONGEST_PIECE = 32
 LONGEST_BLOCK = 256
 # A block's own estimate is worth its time for a memory up to this, in blocks, or a misfit above this.
 SHORT_MEMORY, POOR_FIT = 25, 0.08
-# A misfit above this, in a room that stays, is worth a warning once it has lasted so many soundings.
-NOT_ADDITIVE, _LASTING_MISFIT = 0.07, 128
 # A whole block this many times louder than usual is interference, unless it happens this often in a row.
 JAMMING, LONGEST_JAM = 10.0, 2
 # The soundings wanted, over the square root of the relative error; docs/estimation.md derives it.
@@ -43,7 +42,8 @@ class RoomLearner:
         self._estimate: Estimate | None = None
         self._remembered = np.ones(len(fresh.changes))
         self._changes, self._is_fresh_current = np.zeros(len(fresh.changes), int), False
-        self._blocks = self._left_out = self._jam = self._misfitted = 0
+        self._blocks = self._left_out = self._jam = 0
+        self._additivity = Additivity()
         self._block_size = 0.0
 
     def tell(self, soundings: Soundings) -> None:
@@ -55,7 +55,7 @@ class RoomLearner:
         for index, rows in enumerate(rows for rows in pieces if soundings.y[rows].any()):
             piece = Soundings(soundings.y[rows], soundings.states[rows], soundings.noise_power)
             self._remember(piece, is_first=self._newest is None and index == 0)
-            self._misfitted = self._misfitted + len(rows) if self._misfit() else 0
+            self._additivity.add(len(rows), *self._misfit())
         self._blocks += 1
         self._block_size += (count - self._block_size) / min(self._blocks, 20)
         clean = self._memory.window.rows.clean[-min(count, LONGEST_BLOCK) :]
@@ -70,6 +70,7 @@ class RoomLearner:
     def estimate(self) -> Estimate:
         if self._estimate is None:
             self._estimate = self._blend()
+            self._additivity.judge(float(self._remembered.mean()))
         return self._estimate
 
     @property
@@ -91,6 +92,11 @@ class RoomLearner:
         """The soundings held. A new one takes its place when everything begins afresh."""
         return self._memory.window
 
+    @property
+    def is_resting(self) -> bool:
+        """Whether every block has proved to be a new channel, so that the window is not fitted."""
+        return self._memory.has_rested
+
     def directions(self) -> LearnedDirections | None:
         self.estimate()
         if self._remembered.mean() < 0.5:
@@ -102,14 +108,7 @@ class RoomLearner:
     def report(self) -> Report:
         self.estimate()
         memory, fit = self._memory, self._memory.study.fit
-        is_remembered, misfit = self._remembered >= 0.5, self._misfit()
-        warnings = {}
-        if misfit and self._misfitted >= _LASTING_MISFIT and is_remembered.mean() > 0.5:
-            warnings["not_additive"] = (
-                f"The soundings are not a sum over elements: such a model leaves {misfit:.0%} of their power "
-                "unexplained. If the elements couple, give surface.multiport; otherwise check the wiring, "
-                "the noise power, that each state had settled, and that the room is still."
-            )
+        is_remembered = self._remembered >= 0.5
         blocks = np.maximum(fit.count.max(axis=0) / self._block_size, 1)
         return Report(
             left_out=self._left_out + memory.left_out,
@@ -119,7 +118,7 @@ class RoomLearner:
             state_gains=fit.states.gains() if is_remembered.any() else None,
             stuck_elements=tuple(np.flatnonzero(fit.elements.stuck & is_remembered.any()).tolist()),
             unseen_error=(memory.unseen if self._remembered.mean() >= 0.5 else self._fresh.unseen).ratio(),
-            warnings=warnings,
+            warnings=self._additivity.warnings(),
         )
 
     def _remember(self, piece: Soundings, is_first: bool) -> None:
@@ -138,12 +137,11 @@ class RoomLearner:
         level = np.median(np.abs(soundings.y).max(axis=(1, 2))) / self._memory.window.scale
         return bool(level and not 1 / _RANGE < level < _RANGE)
 
-    def _misfit(self) -> float:
-        """The share of the signal that no table explains in a room that stays, if that is worth a warning."""
-        fit = self._memory.study.fit
-        signal = fit.signal.sum(axis=0)
-        misfit = float(np.sum((self._memory.memory > SHORT_MEMORY) * fit.misfit * signal) / signal.sum())
-        return misfit if misfit > max(NOT_ADDITIVE, 0.3 * fit.noise / fit.signal[0].mean()) else 0
+    def _misfit(self) -> tuple[float, float]:
+        """The share of the signal that no table explains in a room that stays, and the noise's share."""
+        memory, fit = self._memory, self._memory.study.fit
+        stays, signal = (memory.memory > SHORT_MEMORY) & (not memory.has_rested), fit.signal.sum(axis=0)
+        return float(np.average(stays * fit.misfit, weights=signal)), fit.noise / fit.signal[0].mean()
 
     def _is_jammed(self, soundings: Soundings) -> bool:
         fit, window = self._memory.study.fit, self._memory.window
