@@ -1,14 +1,17 @@
 """Coupled surfaces: the search's update against solving afresh, and the estimator under a wrong Z.
 
     python benchmarks/coupling.py search
-    python benchmarks/coupling.py estimator [--scenario FILE] [--drops 2]
+    python benchmarks/coupling.py estimator [--scenario FILE] [--drops 2] [--fading]
 
-A wrong Z has each entry off by a complex Gaussian share of itself, and stays reciprocal.
+A wrong Z stays reciprocal. "Entries" are each off by a complex Gaussian share of themselves. "Reactances" are
+all too large by the share, and so are the "couplings" between elements. A drop's rate is the mean of a few
+searches, and its "worst" figures are against the same soundings with no multiport.
 """
 
 import argparse
 import tempfile
 import time
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,9 +22,10 @@ from pixris import Loop, Scenario, load_scenario
 from pixris.beamforming import optimize_states, sum_rate, warm_up
 from pixris.beamforming.walkers import CoupledWalker
 from pixris.channel import Drop
+from pixris.element.multiport import Multiport
 
 ROOM = replace(load_scenario("setup2"), multiport_source="reference", still=True)
-BLOCKS, SOUNDINGS = 16, 16
+BLOCKS, SOUNDINGS, PROBES, SEARCHES = 16, 16, 48, 3
 
 
 def search(scenario: Scenario) -> None:
@@ -50,29 +54,40 @@ def search(scenario: Scenario) -> None:
         print(f"Search on the {name}: {took:.3f} s, {rate:.2f} bit/s/Hz")
 
 
-def estimator(scenario: Scenario, drops: int, folder: Path) -> None:
-    right, rng = scenario.multiport, np.random.default_rng(0)
-    told = {"none": replace(scenario, multiport_source=""), "exact": scenario}
+def wrong_matrices(right: Multiport, rng: np.random.Generator):
     noise = np.triu(rng.standard_normal((*right.z.shape, 2)).view(complex)[..., 0]) / np.sqrt(2)
-    for share in (0.05, 0.2):
-        replace(right, z=right.z * (1 + share * (noise + np.triu(noise, 1).T))).save(folder / f"{share}.npz")
-        told[f"{share:.0%} wrong"] = replace(scenario, multiport_source=str(folder / f"{share}.npz"))
-    rooms = []
-    for drop in (Drop(scenario, seed) for seed in range(drops)):
-        states = rng.integers(scenario.state_count, size=(BLOCKS + 3, SOUNDINGS, scenario.element_count))
-        blocks, probes = (
-            [(s, drop.sound(t, s)) for t, s in enumerate(states[:BLOCKS])],
-            np.vstack(states[BLOCKS:]),
-        )
-        rooms.append((blocks, probes, drop.channel(BLOCKS - 1)))
-    print(
-        "| Multiport | Used | Centred NMSE | `error_power` over the error | Rate, bit/s/Hz |"
-        + "\n|"
-        + "---|" * 5
-    )
-    for name, believed in told.items():
-        used, *means = np.mean([score(Loop(believed), *room) for room in rooms], axis=0)
-        print(f"| {name} | {used:.0%} |", "{:.3f} | {:.2f} | {:.1f} |".format(*means), flush=True)
+    element = np.arange(right.port_count) // right.ports_per_element
+    errors = {
+        "entries": right.z * (noise + np.triu(noise, 1).T),
+        "reactances": 1j * right.z.imag,
+        "couplings": right.z * (element[:, None] != element),
+    }
+    for kind, error in errors.items():
+        for share in (0.05, 0.2):
+            yield f"{kind} {share:.0%}", replace(right, z=right.z + share * error)
+
+
+def estimator(scenario: Scenario, drops: int, folder: Path) -> None:
+    scores = defaultdict(list)
+    for seed in range(drops):
+        drop, rng = Drop(scenario, seed), np.random.default_rng(seed)
+        states = rng.integers(scenario.state_count, size=(BLOCKS, SOUNDINGS, scenario.element_count))
+        probes = rng.integers(scenario.state_count, size=(PROBES, scenario.element_count))
+        blocks = [(sounded, drop.sound(block, sounded)) for block, sounded in enumerate(states)]
+        told = {"none": "", "exact": scenario.multiport_source}
+        for index, (name, multiport) in enumerate(wrong_matrices(scenario.multiport, rng)):
+            told[name] = str(folder / f"{seed}-{index}.npz")
+            multiport.save(told[name])
+        for name, source in told.items():
+            loop = Loop(replace(scenario, multiport_source=source))
+            scores[name].append(score(loop, blocks, probes, drop.channel(BLOCKS - 1)))
+    print("| Z | Weight | Centred NMSE | `error_power` over the error | Rate | Worst NMSE | Worst rate |")
+    print("|---" * 7 + "|")
+    plain = np.array(scores["none"])
+    for name, values in zip(scores, np.array(list(scores.values())), strict=True):
+        worst = np.max(values[:, 1] / plain[:, 1]), np.min(values[:, 3] - plain[:, 3])
+        figures = "{:.0%} | {:.3f} | {:.2f} | {:.1f} | ×{:.2f} | {:+.1f}".format(*values.mean(axis=0), *worst)
+        print(f"| {name} | {figures} |")
 
 
 def score(loop, blocks, probes, truth):
@@ -80,11 +95,15 @@ def score(loop, blocks, probes, truth):
         loop.tell(states, y, 1.0)
     channels, estimate = truth.of(probes), loop.estimate()
     error = loop.predict(probes) - channels
+    best = [
+        optimize_states(estimate.channel, error_power=estimate.error_power, seed=seed)
+        for seed in range(SEARCHES)
+    ]
     return (
-        estimate.coupled is not None,
+        estimate.coupled_share if estimate.coupled else 0,
         error.var(axis=0).sum() / channels.var(axis=0).sum(),
         estimate.error_power.mean() / np.mean(abs(error) ** 2),
-        sum_rate(truth.of(loop.best_state())),
+        sum_rate(truth.of(np.array(best))).mean(),
     )
 
 
@@ -95,12 +114,16 @@ def main() -> None:
         "--scenario", default=ROOM, help="with a multiport (default: setup 2, still, coupled)"
     )
     parser.add_argument("--drops", type=int, default=2)
+    parser.add_argument("--fading", action="store_true", help="give every block a new channel")
     args = parser.parse_args()
+    scenario = replace(load_scenario(args.scenario), still=not args.fading)
+    if scenario.multiport is None:
+        parser.error("that scenario has no surface.multiport")
     with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
         if args.what == "search":
-            search(load_scenario(args.scenario))
+            search(scenario)
         else:
-            estimator(load_scenario(args.scenario), args.drops, Path(folder))
+            estimator(scenario, args.drops, Path(folder))
 
 
 if __name__ == "__main__":

@@ -20,8 +20,10 @@ def coupled(seed, elements, antennas=3, users=2, stuck=None):
     return CoupledChannel(Multiport(z, LOADS), fixed, 5 * left, 5 * right, stuck or {})
 
 
-def test_updates_of_low_rank_agree_with_solving_afresh():
-    channel, rng = coupled(0, 37, stuck={20: 1}), np.random.default_rng(0)
+@pytest.mark.parametrize("share", [1, 0.6])
+def test_updates_of_low_rank_agree_with_solving_afresh(share):
+    rng = np.random.default_rng(0)
+    channel = coupled(0, 37, stuck={20: 1}).blended(share, rng.standard_normal((37, 4, 3, 2)))
     walker = CoupledWalker(channel, rng.integers(4, size=(3, 37)))
     for visit in range(5 * 37):
         if visit == 100:

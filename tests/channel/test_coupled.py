@@ -58,6 +58,15 @@ def test_the_channel_obeys_the_circuit(channel):
     assert np.allclose(changed.of(np.array([[1, 0, 2, 3]])), [expected * [2, 1j] + 1], atol=1e-4)
 
 
+def test_a_blend_with_a_table_is_the_weighted_sum_of_the_two(channel):
+    rng = np.random.default_rng(2)
+    other, states = TableChannel(gaussian(rng, 4, 4, 3, 2)), rng.integers(4, size=(5, 4))
+    blend = channel.blended(0.7, nearest := 0.7 * channel.table + 0.3 * other.table)
+    expected = 0.7 * channel.of(states) + 0.3 * other.of(states)
+    assert np.allclose(blend.table, nearest)
+    assert np.allclose(blend.scaled(np.array([2, 1j])).of(states), expected * [2, 1j])
+
+
 def test_the_table_is_the_nearest_sum_over_elements(channel):
     states = np.array(list(itertools.product(range(4), repeat=4)))
     truth, design = channel.of(states).reshape(256, -1), np.eye(4)[states].reshape(256, -1)

@@ -103,7 +103,8 @@ class beamformer(Block):
         (antennas, users), ports = self._shape[2:], multiport.port_count
         shapes = {"fixed": (antennas, users), "left": (antennas, ports), "right": (users, ports)}
         fixed, left, right = (message.array(*shape, key=key) for key, shape in shapes.items())
-        return CoupledChannel(multiport, fixed, left, right)
+        share = message.power("coupled_share") or 1.0
+        return CoupledChannel(multiport, fixed, left, right).blended(share, table)
 
     def _send_rates(
         self,

@@ -179,6 +179,7 @@ class channel_estimator(Block):
             meta = {"block": block, "error_power": estimate.error_power, "noise_power": noise_power}
             if coupled := estimate.coupled:
                 meta |= {"fixed": coupled.fixed, "left": coupled.left, "right": coupled.right}
+                meta["coupled_share"] = estimate.coupled_share
             states = question.blocks[-1].states
             self._send("estimate", estimate.table, surprise=float(estimate.surprise), states=states, **meta)
 

@@ -70,6 +70,7 @@ class CoupledWalker:
             top = np.hstack([admittance, admittance @ channel.right.T])
             self._whole.append(np.vstack([top, channel.left @ top]))
             self._whole[-1][self._ports :, self._ports :] += channel.fixed
+        self._added = None if channel.added is None else TableWalker(channel.added, states)
         self._enter(0)
 
     def candidates(self, element: int) -> np.ndarray:
@@ -80,14 +81,19 @@ class CoupledWalker:
         near = self._near[:, None]
         changes = self._loads[element] - self._loads[element, self.states[:, element], None]
         self._responses = _response(near[..., own, own], changes)
-        return near[..., outer:, outer:] - near[..., outer:, own] @ self._responses @ near[..., own, outer:]
+        change = near[..., outer:, own] @ self._responses @ near[..., own, outer:]
+        return near[..., outer:, outer:] - change + (self._added.candidates(element) if self._added else 0)
 
     def choose(self, element: int, states: np.ndarray) -> None:
         own, responses = self._own_ports(element), self._responses[np.arange(len(states)), states]
         self._near -= self._near[:, :, own] @ responses @ self._near[:, own]
         self.states[:, element] = states
+        if self._added:
+            self._added.choose(element, states)
 
     def keep(self, chains: np.ndarray) -> None:
+        if self._added:
+            self._added.keep(chains)
         self._whole = [self._whole[chain] for chain in chains]
         self._near, self._entered, self.states = (
             self._near[chains],

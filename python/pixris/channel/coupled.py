@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pixris.channel.base import Channel, check_states
+from pixris.channel.base import Channel, TableChannel, check_states
 from pixris.element.multiport import Multiport
 from pixris.errors import InputError
 
@@ -20,6 +20,7 @@ class CoupledChannel(Channel):
         fixed: [M, K], the channel with every port open.
         left, right: [M, P] and [K, P], the ports' open-circuit voltages from each antenna and each user.
         stuck: the state of each element that does not follow its command.
+        added: a table [N, L, M, K] whose sum over elements is added, or None.
     """
 
     multiport: Multiport
@@ -27,6 +28,7 @@ class CoupledChannel(Channel):
     left: np.ndarray
     right: np.ndarray
     stuck: dict[int, int] = field(default_factory=dict)
+    added: np.ndarray | None = None
     # A radio asks for the state in use again and again. `scaled` and `plus` start afresh.
     _recent: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
@@ -50,7 +52,8 @@ class CoupledChannel(Channel):
         states = np.asarray(states)
         check_states(states, *self.states_taken.shape)
         rows = self.states_taken[np.arange(states.shape[-1]), states].reshape(-1, states.shape[-1])
-        return np.array([self._solve(row) for row in rows]).reshape(*states.shape[:-1], *self.fixed.shape)
+        channels = np.array([self._solve(row) for row in rows]).reshape(*states.shape[:-1], *self.fixed.shape)
+        return channels if self.added is None else channels + TableChannel(self.added).of(states)
 
     def _solve(self, states: np.ndarray) -> np.ndarray:
         key = states.tobytes()
@@ -69,7 +72,8 @@ class CoupledChannel(Channel):
         towards = (self.left @ admittance).reshape(-1, elements, 1, size).transpose(1, 2, 0, 3)
         table = towards @ scattering @ currents.reshape(elements, 1, size, -1)
         table += (self.fixed + self.left @ currents) / elements
-        return table[np.arange(elements)[:, None], self.states_taken]
+        table = table[np.arange(elements)[:, None], self.states_taken]
+        return table if self.added is None else table + self.added
 
     @property
     def table(self) -> np.ndarray:
@@ -77,7 +81,17 @@ class CoupledChannel(Channel):
         return self._table
 
     def scaled(self, gain: complex | np.ndarray) -> "CoupledChannel":
-        return replace(self, fixed=gain * self.fixed, right=np.reshape(gain, (-1, 1)) * self.right)
+        added = None if self.added is None else gain * self.added
+        return replace(
+            self, fixed=gain * self.fixed, right=np.reshape(gain, (-1, 1)) * self.right, added=added
+        )
+
+    def blended(self, share: float, table: np.ndarray) -> "CoupledChannel":
+        """A `share` of this channel, and the sum over elements that makes `table` nearest to the whole."""
+        if share == 1:
+            return self
+        part = replace(self, added=None).scaled(share)
+        return replace(part, added=table - part.table)
 
     def plus(self, direct: np.ndarray) -> "CoupledChannel":
         return replace(self, fixed=self.fixed + direct)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -45,7 +46,8 @@ class Estimate:
         noise_power: the soundings' own if they gave one, otherwise learned from the history.
         surprise: how badly the block fits what was learned; over 1, the history has gone stale.
             Zero from an estimator that does not judge this.
-        coupled: the channel as a multiport, where that predicts better; `table` is then its nearest sum.
+        coupled: the channel as a multiport, where that helps to predict.
+        coupled_share: its weight in `channel`, beside a sum over elements. `table` is nearest to the whole.
     """
 
     table: np.ndarray
@@ -53,11 +55,14 @@ class Estimate:
     noise_power: float
     surprise: float = 0.0
     coupled: CoupledChannel | None = None
+    coupled_share: float = 1.0
 
-    @property
+    @cached_property
     def channel(self) -> Channel:
         """The best that is known: give this to `channel_of` and `optimize_states`."""
-        return self.coupled or TableChannel(self.table)
+        return (
+            self.coupled.blended(self.coupled_share, self.table) if self.coupled else TableChannel(self.table)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from pixris.errors import InputError
 from pixris.estimation.base import Estimator
 from pixris.estimation.bayes.learning import BayesEstimator
 from pixris.estimation.blockwise import BlockwiseLearner
+from pixris.estimation.coupled.fading.learner import FadingLearner
 from pixris.estimation.coupled.learner import CoupledLearner
 from pixris.estimation.learner import Learner
 from pixris.estimation.paper.estimator import PaperEstimator
@@ -29,8 +30,10 @@ def make_estimator(name: str, scenario: Scenario) -> Estimator:
 def make_learner(name: str, scenario: Scenario, history: int, relearn_every: int) -> Learner:
     """The estimator called `name`, to be told block after block. The default also remembers the room."""
     estimator = make_estimator(name, scenario)
-    blockwise = BlockwiseLearner(estimator, scenario, history, relearn_every)
+    settings = estimator, scenario, history, relearn_every
     if not isinstance(estimator, BayesEstimator):
-        return blockwise
-    default = SweepLearner(estimator.aperture, blockwise)
-    return default if scenario.multiport is None else CoupledLearner(scenario, scenario.multiport, default)
+        return BlockwiseLearner(*settings)
+    if scenario.multiport is None:
+        return SweepLearner(estimator.aperture, BlockwiseLearner(*settings))
+    fresh = FadingLearner(*settings)
+    return CoupledLearner(scenario, scenario.multiport, SweepLearner(estimator.aperture, fresh), fresh)

@@ -1,56 +1,95 @@
-"""Which of two models predicts soundings better before either has used them."""
+"""How a coupled fit and a sum over elements predict soundings that neither has used, and their best blend."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from pixris.estimation.coupled.fit import Fit
+from pixris.channel import CoupledChannel
+from pixris.estimation.base import Estimate
 from pixris.estimation.linear import squared
 
 _SPAN = 48  # The soundings that the running means cover.
 _FEWEST = 8
 _LOST_AFTER, _LOST_BY = 128, 1.1
+# A model that would get less of the weight than this gets none.
+_SLIGHT = 0.1
 
 
 class Contest:
-    """Running means, for each user, of the errors of the coupled fit and of its rival."""
+    """Running means, for each user, of the errors of the coupled fit and of its rival.
+
+    If they err by e and r, and differ by d, a share w of the fit errs by w e + (1 − w) r − w (1 − w) d.
+    That is least at w = 1/2 + (r − e) / 2d, where the noise in e and r cancels.
+    """
 
     def __init__(self, users: int) -> None:
         self._counts, self._total = np.zeros(users), 0.0
-        # Our error, the rival's, what we expected of ours, and the power that depends on the state.
-        self._means = np.zeros((4, users))
+        # e, r, d, what was expected of e, and the power that depends on the state.
+        self._means = np.zeros((5, users))
 
-    def add(self, y: np.ndarray, ours: np.ndarray, rival: np.ndarray, weights: np.ndarray, fit: Fit) -> None:
-        """Take in soundings `y` and two predictions, all [S, M, K], with `weights` [S, K]."""
+    def add(
+        self,
+        y: np.ndarray,
+        ours: np.ndarray,
+        rival: np.ndarray,
+        weights: np.ndarray,
+        expected: np.ndarray,
+        varying: np.ndarray,
+    ) -> None:
+        """Take in soundings `y` and two predictions, all [S, M, K], with `weights` [S, K].
+
+        The power [K] `expected` of our residual, and that `varying` with the state, include the noise.
+        """
         counts = weights.sum(axis=0)
         self._total += counts.max()
         self._counts = self._counts * np.exp(-counts / _SPAN) + counts
-        errors = _energy(y, ours, weights), _energy(y, rival, weights)
-        sums = np.array([*errors, counts * fit.unseen_power()[1], counts * fit.varying_power()])
+        ours, rival = (_turned(predicted, y, weights) for predicted in (ours, rival))
+        errors = np.sum(weights * squared(np.array([y - ours, y - rival, ours - rival])).mean(axis=2), axis=1)
+        sums = np.array([*errors, counts * expected, counts * varying])
         self._means += (sums - counts * self._means) / np.maximum(self._counts, 1e-9)
 
     @property
-    def is_won(self) -> bool:
-        return self._total >= _FEWEST and self._ratio() < 1
+    def share(self) -> float:
+        """The coupled fit's weight w. Each user counts by its relative error."""
+        ours, rival, distance = self._means[:3]
+        if self._total < _FEWEST or not distance.any():
+            return 0.0
+        weights = self._counts / np.where(ours * rival > 0, np.minimum(ours, rival), np.inf)
+        share = 0.5 + weights @ (rival - ours) / (2 * weights @ distance + 1e-300)
+        return 0.0 if share < _SLIGHT else 1.0 if share > 1 - _SLIGHT else float(share)
 
     @property
     def is_lost(self) -> bool:
         """Whether the rival is clearly better, after enough soundings to tell."""
-        return self._total >= _LOST_AFTER and self._ratio() > _LOST_BY
+        ours, rival = np.log(self._means[:2] + 1e-300)
+        lead = np.average(ours - rival, weights=self._counts + 1e-9)
+        return self._total >= _LOST_AFTER and bool(lead > np.log(_LOST_BY))
 
-    def excess(self) -> np.ndarray:
-        """By what power [K] our error has exceeded what the fit expected, beyond chance."""
-        ours, _, expected, _ = self._means
-        return np.maximum(ours - expected * (1 + 1 / np.sqrt(self._counts + 1)), 0)
+    def blend(self, channel: CoupledChannel, error: np.ndarray, rival: Estimate) -> Estimate:
+        """The `rival` estimate with its share of the coupled `channel`, which claims this `error` [K]."""
+        share, (measured, _, distance, expected, _) = self.share, self._means
+        if not share:
+            return rival
+        # Add what our error has exceeded its claims by, beyond chance.
+        error = error + np.maximum(measured - expected * (1 + 1 / np.sqrt(self._counts + 1)), 0)
+        ours, theirs = share * np.sqrt(error), (1 - share) * np.sqrt(rival.error_power)
+        alike = (error + rival.error_power - distance) / (
+            2 * np.sqrt(error) * np.sqrt(rival.error_power) + 1e-300
+        )
+        return replace(
+            rival,
+            table=share * channel.table + (1 - share) * rival.table,
+            error_power=ours**2 + theirs**2 + 2 * alike.clip(0, 1) * ours * theirs,
+            coupled=channel,
+            coupled_share=share,
+        )
 
     def unseen_error(self) -> float:
-        """As in `Report`."""
-        return float(self._means[0].sum() / self._means[3].sum())
-
-    def _ratio(self) -> float:
-        ours, rival = self._means[:2] + 1e-300
-        return float(np.exp(np.average(np.log(ours) - np.log(rival), weights=self._counts + 1e-9)))
+        """The blend's, as in `Report`."""
+        share, (ours, rival, distance, _, varying) = self.share, self._means.sum(axis=1)
+        return float((share * ours + (1 - share) * (rival - share * distance)) / varying)
 
 
-def _energy(y: np.ndarray, predicted: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted error's energy [K] at one antenna, when each user has the phase that suits best."""
-    turns = np.exp(1j * np.angle(np.sum(weights * np.sum(predicted.conj() * y, axis=1), axis=0)))
-    return np.sum(weights * squared(y - predicted * turns).mean(axis=1), axis=0)
+def _turned(predicted: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A prediction in which each user has the phase that suits best."""
+    return predicted * np.exp(1j * np.angle(np.sum(weights * np.sum(predicted.conj() * y, axis=1), axis=0)))

@@ -21,26 +21,41 @@ def guess_feeds(
 
     The first assumes nothing. Any others are the likeliest single rays.
     """
-    size, rays = len(modes.reach), modes.rays.astype(np.complex64)
-    # For each user, Σ y X* is about diag(reach) a bᵀ diag(reach).
-    sums = (weights * heard).T.conj().astype(np.complex64) @ matrices.reshape(len(heard), -1)
-    overlaps = sums.conj().reshape(-1, size, size)
+    overlaps = _overlaps(matrices, heard, weights)
     guesses = [np.linalg.svd(np.hstack(list(overlaps)), full_matrices=False)[0][:, 0]]
-    if not rays.size:
+    if not modes.rays.size:
         return guesses
+    return guesses + likeliest_rays(modes, matrices[None], heard[None], weights[None])
 
-    # Give each ray the ray of each user that suits it, and see what share of the soundings the pair explains.
-    partners = (
-        squared(adjoint(rays) @ overlaps @ rays.conj()) / (modes.reach @ squared(rays) + 1e-30)
-    ).argmax(axis=2)
-    rows, outgoing = np.argsort(-weights.sum(axis=1))[:_MOST_SOUNDINGS], rays.T[partners]
-    paths = np.array([np.sum((rays.T @ matrices[row]) * outgoing, axis=2) for row in rows])  # [S, K, J]
-    weights = weights[rows, :, None]
-    paths = paths - np.sum(weights * paths, axis=0) / (weights.sum(axis=0) + 1e-30)
-    explained = squared(np.sum(weights * paths.conj() * heard[rows, :, None], axis=0))
-    scores = np.sum(explained / (np.sum(weights * squared(paths), axis=0) + 1e-30), axis=0)
+
+def likeliest_rays(
+    modes: Modes, matrices: np.ndarray, heard: np.ndarray, weights: np.ndarray
+) -> list[np.ndarray]:
+    """A few single rays [D], the likeliest first, from T blocks in which each user has a gain of its own.
+
+    The arguments are those of `guess_feeds`, with a first axis of T. Each ray is given the ray of each user
+    that suits it, and is scored by the share of the soundings that the pair explains.
+    """
+    rays, blocks = modes.rays.astype(np.complex64), list(zip(matrices, heard, weights, strict=True))
+    suits = sum(squared(adjoint(rays) @ _overlaps(*block) @ rays.conj()) for block in blocks)
+    outgoing = rays.T[np.argmax(suits / (modes.reach @ squared(rays) + 1e-30), axis=2)]  # [K, J, D]
+    scores = np.zeros(rays.shape[1])
+    for own_matrices, own_heard, own_weights in blocks:
+        rows = np.argsort(-own_weights.sum(axis=1))[:_MOST_SOUNDINGS]
+        paths = np.array([np.einsum("jd,kjd->kj", rays.T @ own_matrices[row], outgoing) for row in rows])
+        shares = own_weights[rows, :, None]
+        paths = paths - np.sum(shares * paths, axis=0) / (shares.sum(axis=0) + 1e-30)
+        explained = squared(np.sum(shares * paths.conj() * own_heard[rows, :, None], axis=0))
+        scores += np.sum(explained / (np.sum(shares * squared(paths), axis=0) + 1e-30), axis=0)
+    guesses = []
     for _ in range(_RAYS):
         best = scores.argmax()
         guesses.append(modes.rays[:, best])
         scores[modes.neighbours[best] > _ALIKE] = 0
     return guesses
+
+
+def _overlaps(matrices: np.ndarray, heard: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ y X* [K, D, D], which for each user is about diag(reach) a bᵀ diag(reach)."""
+    sums = (weights * heard).T.conj().astype(np.complex64) @ matrices.reshape(len(heard), -1)
+    return sums.conj().reshape(-1, *matrices.shape[1:])

@@ -68,7 +68,7 @@ class Held:
         for row in rows[~self._is_solved[rows]]:
             twins = np.flatnonzero(self._is_solved & (self._keys == self._keys[row]))
             self._matrices[row] = (
-                self._matrices[twins[0]] if len(twins) else self._modes.matrix(self.states[row])
+                self._matrices[twins[0]] if len(twins) else self._modes.matrices(self.states[[row]])[0]
             )
             self._is_solved[row] = True
         return self._matrices[: len(self.y)]
