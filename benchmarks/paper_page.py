@@ -27,6 +27,15 @@ def brief(table: str) -> str:
     return "\n".join(lines)
 
 
+def rewrite(sections: dict[str, list[str]]) -> None:
+    """Put each section's paragraphs between its two marks in the page."""
+    page = (DOCS / "paper.md").read_text(encoding="utf-8")
+    for name, parts in sections.items():
+        before, _, after = re.split(f"<!-- /?{name} -->", page)
+        page = "\n\n".join([f"{before}<!-- {name} -->", *parts, f"<!-- /{name} -->{after}"])
+    save_text(DOCS / "paper.md", page)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
@@ -42,12 +51,7 @@ def main():
     numbers = [
         brief(make(results, c).markdown()) for make in (rate_table, nmse_table) for c in results.curves()
     ]
-    sections = {"claims": [f"The run has {describe(results)}", claims], "numbers": numbers}
-    page = (DOCS / "paper.md").read_text(encoding="utf-8")
-    for name, parts in sections.items():
-        before, _, after = re.split(f"<!-- /?{name} -->", page)
-        page = "\n\n".join([f"{before}<!-- {name} -->", *parts, f"<!-- /{name} -->{after}"])
-    save_text(DOCS / "paper.md", page)
+    rewrite({"claims": [f"The run has {describe(results)}", claims], "numbers": numbers})
     print(describe(results))
 
 
