@@ -68,7 +68,8 @@ def _command_words(package: ModuleType) -> Iterator[list[str]]:
 
 
 def _blocks(grc: Path) -> str:
-    blocks = [yaml.safe_load(path.read_text()) for path in grc.glob("*.block.yml")]
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    blocks = [yaml.load(path.read_text(), loader) for path in grc.glob("*.block.yml")]
     lines, category = ["# GRC blocks"], None
     for block in sorted(blocks, key=lambda block: (block["category"], block["label"])):
         if block["category"] != category:
