@@ -103,11 +103,17 @@ def _read_tables(output: str, title: str, count: int, length: int) -> np.ndarray
     rows = []
     for section in output.split(title)[1:]:
         lines = section.split("\n", length + 10)[:-1]
-        numbers = (re.findall(_NUMBER, line) for line in lines)
-        rows += [row[-4:] for row in numbers if len(row) >= 8][:length]
+        first = next((at for at, line in enumerate(lines) if len(re.findall(_NUMBER, line)) >= 8), len(lines))
+        rows += [row for line in lines[first : first + length] if len(row := line.rsplit(None, 4)[1:]) == 4]
     if len(rows) != count * length:
         raise InputError(f"nec2c printed {len(rows)} usable rows of {title.lower()}, not {count * length}")
-    return np.array(rows, dtype=float).reshape(count, length, 4)
+    try:
+        values = np.array(rows, dtype=float).reshape(count, length, 4)
+    except ValueError:
+        values = np.array(np.nan)
+    if not np.isfinite(values).all():
+        raise InputError(f"nec2c printed {title.lower()} that are not numbers")
+    return values
 
 
 def _read_fields(output: str, count: int, theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
