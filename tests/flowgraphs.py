@@ -20,6 +20,13 @@ SMALL = Scenario(users=2, antennas=(3, 1), rows=4, columns=4, base_station_direc
 SHORT = pixris.Frame(users=2, soundings=6, gap=9, confirmation_repeats=4, turnaround=5, downlink=256)
 
 
+def small_room(folder):
+    """The path of a scenario file for a surface that is quickly learned."""
+    path = folder / "small.toml"
+    path.write_text("users = 2\nsurface = {rows = 4, columns = 4}\nbase_station.antennas = [2, 1]\n")
+    return str(path)
+
+
 def collect(graph, block, port):
     """A list that fills with the messages from a block's port."""
     messages = []

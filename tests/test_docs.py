@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +12,7 @@ from urllib.parse import unquote
 import pytest
 
 from pixris import __version__, load_scenario
-from pixris.cli import _parse
+from pixris.cli import _parse, main
 from pixris.control import ControllerProcess
 from pixris.control.drivers import wiring
 from pixris.element.exchange.manifest import read_manifest
@@ -53,7 +51,7 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
     if "runs/first" in program:
         pytest.importorskip("pmt")
         record = ["demo", "--blocks", "3", "--scenario", "setup1", "--record", "runs/first"]
-        subprocess.run([sys.executable, "-m", "pixris", *record], check=True, timeout=200)
+        assert main(record) == 0 and capsys.readouterr().out
     with ExitStack() as cleanup:
         if needs_controller := "tcp://127.0.0.1:5570" in program:
             controller = cleanup.enter_context(ControllerProcess())

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from flowgraphs import SHORT, SMALL, collect, pixris, running, wait_until
+from flowgraphs import SHORT, SMALL, collect, pixris, running, small_room, wait_until
 from gnuradio.pixris._closed_loop import ClosedLoop
 from sharing import examples
 
@@ -320,7 +320,7 @@ each_signal = pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM],
 @needs_proc
 @each_signal
 def test_an_interrupted_demo_leaves_no_process_and_no_results(number, tmp_path):
-    demo = ["-m", "pixris", "demo", "--scenario", "setup1", "--blocks", "100", "--out", tmp_path]
+    demo = ["-m", "pixris", "demo", "--scenario", small_room(tmp_path), "--blocks", "100", "--out", tmp_path]
     status, output = interrupt(demo, "block 10 of", number, tmp_path)
     assert status == (130 if number == signal.SIGINT else -number), output
     assert not (tmp_path / "summary.json").exists()

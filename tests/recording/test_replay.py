@@ -16,6 +16,7 @@ from flowgraphs import (
     pmt,
     post,
     run_python,
+    small_room,
     tag,
     tagged_source,
     wait_until,
@@ -247,9 +248,9 @@ def test_a_restart_records_under_the_next_name(tmp_path):
 
 
 def test_the_demo_records_and_the_example_replays_it(tmp_path, capsys):
-    name = str(tmp_path / "run")
-    demo = ["demo", "--blocks", "3", "--scenario", "setup1", "--out", str(tmp_path), "--record", name]
+    name, room = str(tmp_path / "run"), small_room(tmp_path)
+    demo = ["demo", "--blocks", "3", "--scenario", room, "--out", str(tmp_path), "--record", name]
     assert main(demo) == 0
     assert main(demo) != 0 and "never overwritten" in capsys.readouterr().err
-    output = run_python(examples() / "replay.py", "--scenario-file", "setup1", "--recording-name", name)
-    assert "state  block 2  shape [64]" in output and "so far" not in output
+    output = run_python(examples() / "replay.py", "--scenario-file", room, "--recording-name", name)
+    assert "state  block 2  shape [16]" in output and "so far" not in output

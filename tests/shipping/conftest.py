@@ -8,6 +8,7 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -26,6 +27,7 @@ class User:
         self.variables = {k: v for k, v in os.environ.items() if not k.startswith(OUTSIDE_SETTINGS)}
         system_path = [path for path in os.get_exec_path() if Path(path) != Path(sys.prefix, "bin")]
         self.variables |= {"HOME": str(self.home), "PATH": os.pathsep.join([f"{self.env}/bin", *system_path])}
+        self.variables["MPLCONFIGDIR"] = matplotlib.get_cachedir()  # It would index the fonts again.
 
     def make_environment(self, system_packages=True):
         venv.create(self.env, system_site_packages=system_packages, symlinks=True)

@@ -20,14 +20,13 @@ def check_files_and_remove_source(user, site, prefix):
     for name, target in places.items():
         for path in (user.source / name).rglob("*.*"):
             if not any(part == "__pycache__" or part.endswith(".egg-info") for part in path.parts):
-                assert (target / path.relative_to(user.source / name)).is_file()
+                assert (target / path.relative_to(user.source / name)).read_bytes() == path.read_bytes()
     assert not (site / "gnuradio/__init__.py").exists()  # It would hide GNU Radio.
     user.source.rename(user.source.with_name("gone"))
 
 
-def check_demo_and_grc(user, pixris, site):
+def check_demo(user, pixris, site):
     lend_compiled_code(site)
-    lend_grc_cache(user.home)
     user.run(pixris, "demo", "--blocks", "3", "--out", "demo")
     summary = json.loads((user.home / "demo/summary.json").read_text())
     assert summary["blocks"] == 3 and summary["states_acknowledged"] == summary["states_sent"] > 0
@@ -35,10 +34,14 @@ def check_demo_and_grc(user, pixris, site):
     assert any(site.glob("gnuradio/pixris/__pycache__/_demo.*.pyc"))
     assert any(site.glob("pixris/control/drivers/__pycache__/virtual.*.pyc"))
 
-    user.run(pixris, "register", "--examples", "examples")
-    output = user.run("grcc", "-o", "compiled", "examples/closed_loop.grc")
+
+def check_grc(user, site, *flags):
+    """Compiles an example that `register` has copied, and returns what was printed."""
+    lend_grc_cache(user.home)
+    output = user.run("grcc", *flags, "-o", "compiled", "examples/uplink_sounding.grc")
     assert str(site.parents[2] / "share/gnuradio/grc/blocks") in output and "not found" not in output
-    assert "pixris.channel_estimator(" in (user.home / "compiled/closed_loop.py").read_text()
+    assert "pixris.channel_estimator(" in (user.home / "compiled/uplink_sounding.py").read_text()
+    return output
 
 
 @needs_gnuradio
@@ -52,14 +55,15 @@ def test_a_wheel_built_from_the_source_archive(user):
     user.make_environment()
     user.pip_install(next(user.home.glob("*.whl")))
     check_files_and_remove_source(user, user.site, user.env)
-    check_demo_and_grc(user, "pixris", user.site)
+    check_demo(user, "pixris", user.site)
 
-    # GRC runs a flowgraph with the interpreter that started it, so that must be the environment's.
+    user.run("pixris", "register", "--examples", "examples")
     example = user.home / "examples/uplink_sounding.grc"
     example.write_text(example.read_text() + "# mine\n")
-    assert "estimate  block 3" in user.run("grcc", "--run", "-o", "compiled", example)
     assert "Kept your" in user.run("pixris", "register", "--examples", "examples")
     assert "# mine" in example.read_text()
+    # GRC runs a flowgraph with the interpreter that started it, so that must be the environment's.
+    assert "estimate  block 3" in check_grc(user, user.site, "--run")
 
     user.run("pixris", "register", "--undo")
     assert not (user.env / "bin/grcc").exists()
@@ -69,13 +73,14 @@ def test_a_wheel_built_from_the_source_archive(user):
 @needs_gnuradio
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 def test_a_git_url(user):
+    """It puts the same bytes in the same places as the wheel, whose demo and flowgraph are run above."""
     git = ["git", "-C", user.source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for words in (["init"], ["add", "."], ["commit", "-m", "Test"]):
         user.run(*git, *words)
     user.make_environment()
     user.pip_install(f"git+{user.source.as_uri()}")
     check_files_and_remove_source(user, user.site, user.env)
-    check_demo_and_grc(user, "pixris", user.site)
+    assert str(user.env / "share/gnuradio/grc/blocks") in user.run("pixris", "register")
 
 
 @needs_gnuradio
@@ -88,7 +93,9 @@ def test_cmake_installs_and_uninstalls(user):
     user.run("cmake", "--install", "build")
     (site,) = prefix.glob("lib/python3*/site-packages")
     check_files_and_remove_source(user, site, prefix)
-    check_demo_and_grc(user, prefix / "bin/pixris", site)
+    check_demo(user, prefix / "bin/pixris", site)
+    user.run(prefix / "bin/pixris", "register", "--examples", "examples")
+    check_grc(user, site)
 
     user.source.with_name("gone").rename(user.source)
     user.run("cmake", "--build", "build", "--target", "uninstall")

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from flowgraphs import run_python, wait_until
+from flowgraphs import run_python, small_room, wait_until
 from sharing import examples
 
 pytest.importorskip("pyqtgraph")
@@ -37,7 +37,7 @@ def show(window, show=DemoWindow.show):
     timer.start(50)
 
 DemoWindow.show = show
-sys.exit(main(["demo", "--gui", "--scenario", "setup1", "--snr-db", "-5"]))
+sys.exit(main(["demo", "--gui", "--scenario", sys.argv[2], "--snr-db", "-5"]))
 """
 
 
@@ -63,7 +63,8 @@ def test_the_example_draws_the_loop_and_its_controls_act(display, tmp_path, monk
 @pytest.mark.parametrize(("ending", "status"), [("close", 0), ("interrupt", 130)])
 def test_the_demo_ends_and_leaves_no_process(display, tmp_path, ending, status):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", DEMO, ending], cwd=tmp_path, **pipes) as demo:
+    command = [sys.executable, "-c", DEMO, ending, small_room(tmp_path)]
+    with subprocess.Popen(command, cwd=tmp_path, **pipes) as demo:
         try:
             assert "ready\n" in demo.stdout
             children = Path(f"/proc/{demo.pid}/task/{demo.pid}/children").read_text().split()
