@@ -96,7 +96,7 @@ documentation: |
   Chooses the state [N] with the highest sum rate. Given the estimator's table it searches all states;
   given the sounding buffer's message it takes the best sounded one.
 
-  "state" goes to the state publisher, directly or through ZMQ message blocks. "prediction" is the
+  "state" goes to the state publisher, directly or through a ZMQ sink and source. "prediction" is the
   channel [M, K] expected under that state, for the precoder. The paper's method needs torch.
 
   Set "Precoder" as in the MU-MISO Precoder: the best state for one is a poor state for the other.

@@ -44,8 +44,8 @@ documentation: |
   Starts "pixris controller" as a process of its own, which ends with the flowgraph. Port * picks a
   free port.
 
-  If this block's ID is controller, give controller.endpoint to the state publisher and
-  controller.surface_endpoint to the simulated channels. Leave the block out if you start the
+  If the Controller's ID is controller, give controller.endpoint to the state publisher and
+  controller.surface_endpoint to the simulated channels. Leave it out if you start the
   controller yourself.
 
   Drivers: virtual:tcp://HOST:PORT, opensourceris:DEVICE, openris:HOST:PORT, spi:DEVICE,wiring=FILE and

@@ -31,7 +31,7 @@ documentation: |
   Lets the controller switch a surface from the GPIO pins of the USRP that this flowgraph holds. Connect
   "command" to the "command" port of the UHD USRP Sink.
 
-  Give the controller the driver usrp-gpio:tcp://127.0.0.1:*,wiring=FILE, and this block the
+  Give the controller the driver usrp-gpio:tcp://127.0.0.1:*,wiring=FILE, and the GPIO Bridge the
   controller's surface endpoint. Both must run on the same machine.
 
   A state is confirmed once the sink has its command. UHD does not say whether it ran on time.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pixris.extras import INSTALLER_VARIABLE, provide
+from pixris.support.extras import INSTALLER_VARIABLE, provide
 
 ROOT = Path(__file__).parents[1]
 

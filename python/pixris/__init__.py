@@ -1,4 +1,8 @@
-"""Channel estimation and beamforming for pixel reconfigurable intelligent surfaces."""
+"""Channel estimation and beamforming for pixel reconfigurable intelligent surfaces.
+
+This is the library, which needs no GNU Radio. In it, a block is a stretch of time with a constant channel.
+The GNU Radio blocks are in `gnuradio.pixris`.
+"""
 
 from importlib import import_module
 from typing import Any

@@ -12,13 +12,13 @@ import pytest
 
 from pixris.cli import main
 from pixris.errors import InputError
-from pixris.progress import progress_bar
 from pixris.scenario import Scenario, load_scenario
 from pixris.study.engine import run_study
 from pixris.study.plan import SNR_KEY, Plan
 from pixris.study.results import Results
 from pixris.study.scoring import Unit
 from pixris.study.store import Store
+from pixris.support.progress import progress_bar
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CHEAP = Plan(

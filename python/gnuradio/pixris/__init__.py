@@ -1,4 +1,8 @@
-"""GNU Radio blocks for pixel reconfigurable intelligent surfaces. See docs/blocks.md."""
+"""GNU Radio blocks for pixel reconfigurable intelligent surfaces. See docs/blocks.md.
+
+Flowgraphs shorten this module to `pixris`, but in docstrings `pixris` is the library, and a bare "block" is
+a stretch of time.
+"""
 
 from pixris.control import ControllerProcess
 from pixris.link import Frame

@@ -1,4 +1,4 @@
-"""What all our blocks share: message ports that survive bad input, and counted faults."""
+"""What all our GNU Radio blocks share: message ports that survive bad input, and counted faults."""
 
 import logging
 from collections import Counter
@@ -38,7 +38,7 @@ def check_users(scenario: Scenario, frame: Frame) -> None:
 
 
 class Block(gr.basic_block):
-    """A block whose `faults` count, by kind, everything it refused, dropped or missed."""
+    """A GNU Radio block whose `faults` count, by kind, everything it refused, dropped or missed."""
 
     _drops_stale_input = True
 
@@ -114,10 +114,10 @@ class Block(gr.basic_block):
                     handler(message)
             except InputError as error:
                 self._fault("bad_message", f"refused a message on port {port!r}: {error}")
-            except Exception as error:  # it would end the block's thread without a word
+            except Exception as error:  # it would end our thread without a word
                 self._fault("failure", f"failed on a message on port {port!r}: {error!r}")
 
-        # GNU Radio looks the handler up on the block by its name.
+        # GNU Radio looks the handler up on this object by its name.
         guarded.__name__ = f"_guarded_{port}"
         setattr(self, guarded.__name__, guarded)
         self.message_port_register_in(port_id)

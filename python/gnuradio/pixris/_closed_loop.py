@@ -87,7 +87,7 @@ class ClosedLoop(gr.top_block):
             self.msg_connect(self.scheduler, "stop", self.precoder, "stop")
 
     def tap(self, block: Block, port: str, handler: Callable[[Message], None]) -> None:
-        """Have `handler` called with every message from a block's port."""
+        """Have `handler` called with every message from a GNU Radio block's port."""
         self.msg_connect(block, port, Tap(handler), "in")
 
     def faults(self) -> dict[str, int]:

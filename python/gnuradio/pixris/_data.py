@@ -1,4 +1,4 @@
-"""The data link's message ports, for the blocks at its two ends."""
+"""The data link's message ports, for the GNU Radio blocks at its two ends."""
 
 import logging
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ def _number(meta: Any, key: Any, default: int) -> int | None:
 class SendingPorts:
     """Gives a `block` the input `data`, which feeds the `sender`, and the output `queue`.
 
-    A PDU that names no user is for `default_user`. The block no longer ends when a block before it does,
+    A PDU that names no user is for `default_user`. The GNU Radio block no longer ends with its sources,
     since a source of packets ends long before they are sent.
     """
 
@@ -47,7 +47,7 @@ class SendingPorts:
         self.listen(block)
 
     def listen(self, block: Block) -> None:
-        """Take packets from this block's port `data`."""
+        """Take packets from this GNU Radio block's port `data`."""
         block._listen_raw("data", self._on_data, _MOST_WAITING)
         self._inputs.append(block)
 

@@ -26,7 +26,7 @@ def tag_number(tag: Any) -> int | None:
 class FramedBlock(Block):
     """Hands `_process` its input in runs that lie within one block, whatever the scheduler's cuts.
 
-    A block with an output produces one item for each that it consumes, and passes the tags on.
+    With an output, it produces one item for each that it consumes, and passes the tags on.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""What our hierarchical blocks share."""
+"""What our hierarchical GNU Radio blocks share."""
 
 from collections import Counter
 from collections.abc import Sequence

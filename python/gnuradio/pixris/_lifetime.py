@@ -57,7 +57,7 @@ def _connecting_flowgraph() -> Any:
 
 
 def drop_stale_input(block: Any) -> None:
-    """In `start`: empty the block's input buffers."""
+    """In `start`: empty the GNU Radio block's input buffers."""
     detail = block.detail()
     for port in range(detail.ninputs()):
         least_size = _PAGE_BYTES // block.input_signature().sizeof_stream_item(port)
@@ -67,7 +67,7 @@ def drop_stale_input(block: Any) -> None:
 
 
 def stale_output(block: Any, size: int) -> int:
-    """In `start`: how many items wait in the block's first output buffer, of that `size`."""
+    """In `start`: how many items wait in the GNU Radio block's first output buffer, of that `size`."""
     share = _measured(block.detail()).pc_output_buffers_full(0)
     # A buffer always leaves one item free, which that share counts as full.
     return max(round(share * size) - 1, 0)

@@ -1,4 +1,4 @@
-"""A block that watches the parts of one end of the link, and sends its status line."""
+"""A GNU Radio block that watches the parts of one end of the link, and sends its status line."""
 
 import threading
 import time

@@ -25,7 +25,7 @@ def view(capsule: Any, dtype: np.dtype, count: int) -> np.ndarray:
 
 @cache
 def use_one_blas_thread() -> None:
-    """Our products are small, and BLAS threads that spin between them take the cores from the blocks."""
+    """Our products are small, and BLAS threads that spin between them take the cores from the flowgraph."""
     threadpool_limits(1, "blas")
 
 

@@ -1,4 +1,4 @@
-"""UHD's side of our blocks: its tags and times, and timed sample streams in."""
+"""UHD's side of our GNU Radio blocks: its tags and times, and timed sample streams in."""
 
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,7 @@ SIMULATED_TIME_TAG = pmt.intern("pixris_simulated_time")
 RATE_TOLERANCE = 1e-5
 """Of a radio's true rate. The other end follows it as it would a clock's error."""
 MAX_BATCH = 2048
-"""Samples that a block may let gather in a stream's usual buffer: well under half of it."""
+"""Samples that a GNU Radio block may let gather in a stream's usual buffer: well under half of it."""
 
 
 def time_to_sample(value: Any, sample_rate: float) -> int:
@@ -87,7 +87,7 @@ class TimedInput(Block):
         self._tags.clear()
 
     def _take_batches(self, samples: int) -> None:
-        """For a block without an output: do not be called until `_samples_wanted` have come.
+        """For a GNU Radio block without an output: do not be called until `_samples_wanted` have come.
 
         The scheduler asks a Python block for its forecast at every packet, which takes the interpreter lock.
         It does not ask a sink that has less than its output multiple. That multiple also sizes the buffers

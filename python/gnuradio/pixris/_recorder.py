@@ -1,4 +1,4 @@
-"""What the blocks that write files share: a writer's life, and its faults."""
+"""What the GNU Radio blocks that write files share: a writer's life, and its faults."""
 
 import logging
 from collections.abc import Callable
@@ -18,7 +18,7 @@ _BACKLOG = 100_000
 
 
 class WritingBlock(Block):
-    """A block whose `writer` is closed when the flowgraph stops. A restart opens the next free name."""
+    """Its `writer` is closed when the flowgraph stops. A restart opens the next free name."""
 
     writer: Any
 

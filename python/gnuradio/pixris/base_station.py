@@ -1,4 +1,4 @@
-"""Base station: everything between a radio's source and its sink, as one block."""
+"""Base station: everything between a radio's source and its sink, as one GNU Radio block."""
 
 from collections.abc import Sequence
 

@@ -21,7 +21,7 @@ from ._framed import INVALID_TAG, FramedBlock
 class simulated_channel(FramedBlock):
     """The "uplink" (K in, M out) or "downlink" (M in, K out) of one drop, with noise of power 1.
 
-    Two blocks with the same scenario and seed are the two directions of one channel. States come only from
+    Two of these with the same scenario and seed are the two directions of one channel. States come only from
     the virtual surface at `surface_endpoint`; each is awaited for `timeout_s` at most. `snr_db` overrides the
     scenario's.
     """

@@ -1,4 +1,4 @@
-"""Surface timer: ties the blocks and the surface's switching to the radio's clock."""
+"""Surface timer: ties the blocks of time and the surface's switching to the radio's clock."""
 
 import time
 from itertools import groupby

@@ -1,4 +1,4 @@
-"""User terminal: everything between a user's radio source and its sink, as one block."""
+"""User terminal: everything between a user's radio source and its sink, as one GNU Radio block."""
 
 import gnuradio.gr as gr
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pixris.beamforming.optimize import optimize_states
 from pixris.beamforming.wmmse import power_of
+from pixris.support.adam import Adam
 
 _LEVELS = 16
 _GAIN_STEPS = 50
@@ -47,14 +48,12 @@ def rate_phases(paths: np.ndarray, direct: np.ndarray, starts: int = 6, steps: i
 def _climb(paths: np.ndarray, direct: np.ndarray, phases: np.ndarray, steps: int) -> np.ndarray:
     """The best phases [R, N] that Adam meets on its way from each of the starts [R, S, N]."""
     best, best_rates = phases.copy(), np.full(phases.shape[:2], -np.inf)
-    momentum, scale = np.zeros_like(phases), np.zeros_like(phases)
-    for step, size in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, steps), 1):
+    adam = Adam(beta2=0.95, epsilon=1e-30)
+    for size in np.geomspace(_FIRST_STEP, _LAST_STEP, steps):
         rates, slopes = rate_and_slopes(paths, direct, phases)
         better = rates > best_rates
         best[better], best_rates[better] = phases[better], rates[better]
-        momentum += 0.1 * (slopes - momentum)
-        scale += 0.05 * (slopes**2 - scale)
-        phases = phases + size * momentum / (1 - 0.9**step) / np.sqrt(scale / (1 - 0.95**step) + 1e-60)
+        phases = phases + size * adam.direction(slopes)
     return best[np.arange(len(best)), best_rates.argmax(1)]
 
 

@@ -1,11 +1,12 @@
-"""The paper's beamformer: a squared-softmax relaxation of the states, climbed by Adam in torch."""
+"""The paper's beamformer: a squared-softmax relaxation of the states, climbed by Adam on torch's slopes."""
 
 from typing import Any
 
 import numpy as np
 
 from pixris.errors import InputError
-from pixris.extras import provide
+from pixris.support.adam import Adam
+from pixris.support.extras import provide
 
 STEPS = 200  # Our choice: the paper gives only the learning rate.
 LEARNING_RATE = 0.1
@@ -64,18 +65,17 @@ def climb(
     with torch.enable_grad():
         logits = torch.tensor(np.tile(initial, (count, 1, 1)), dtype=torch.float32, requires_grad=True)
         shares = torch.zeros((count, 1, users), dtype=torch.float64, requires_grad=True)  # Of WMMSE's power.
-        adam = torch.optim.Adam(
-            [logits] if precoder == "rzf" else [logits, shares], lr=LEARNING_RATE, maximize=True, fused=True
-        )
+        adams = [Adam(), Adam()]
         for _ in range(steps):
-            adam.zero_grad()
             mixed = torch.softmax(logits, 2).square().view(count, 1, -1) @ rows
             channels = torch.view_as_complex(mixed.double().view(count, antennas, users, 2))
             if precoder == "rzf":
-                relaxed_rate(channels, identity, emphasis).backward()
+                rate, free = relaxed_rate(channels, identity, emphasis), [logits]
             else:
-                uplink_rate(channels * (users * shares.softmax(2)).sqrt(), identity, emphasis).backward()
-            adam.step()
+                channels = channels * (users * shares.softmax(2)).sqrt()
+                rate, free = uplink_rate(channels, identity, emphasis), [logits, shares]
+            for values, slopes, adam in zip(free, torch.autograd.grad(rate, free), adams, strict=False):
+                values.detach().numpy()[:] += LEARNING_RATE * adam.direction(slopes.numpy())
     return logits.detach().numpy()
 
 

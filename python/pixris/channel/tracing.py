@@ -12,9 +12,9 @@ from pixris import geometry
 from pixris.channel.ray_list import MAX_RAYS, RAY_LIST, Link, RayList
 from pixris.checks import check_number
 from pixris.errors import InputError
-from pixris.extras import provide
 from pixris.files import PathLike
 from pixris.files.output import check_output
+from pixris.support.extras import provide
 
 MAX_USERS = 10_000
 KEPT_POWER = 0.999

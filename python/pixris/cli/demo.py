@@ -13,7 +13,7 @@ from pixris.cli.precoding import add_precoding_options, parse_weights
 from pixris.errors import InputError
 from pixris.files import save_text
 from pixris.files.output import DEMO, add_force_option, check_output
-from pixris.progress import progress_bar
+from pixris.support.progress import progress_bar
 
 if TYPE_CHECKING:
     from pixris.study.demo_run import DemoRun

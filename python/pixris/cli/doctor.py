@@ -13,6 +13,7 @@ from pixris.doctor.packages import check_blas, check_packages
 from pixris.doctor.radio import check_gnuradio
 from pixris.doctor.usrp import check_usrp_host
 from pixris.errors import InputError
+from pixris.support.plurals import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,9 +33,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"{finding.level:<9}{finding.subject:<17}{_printable(finding.text)}", flush=True)
         if finding.fix:
             print(f"{'':<26}fix: {_printable(finding.fix)}", flush=True)
-    print(
-        "\n" + ", ".join(f"{counts[kind]} {kind}{'s' * (counts[kind] != 1)}" for kind in ("error", "warning"))
-    )
+    print("\n" + ", ".join(counted(counts[kind], kind) for kind in ("error", "warning")))
     return int(counts["error"] > 0)
 
 

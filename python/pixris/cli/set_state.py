@@ -7,6 +7,7 @@ import sys
 from pixris.control import Result, StateClient
 from pixris.control.controller import DEFAULT_ENDPOINT
 from pixris.errors import InputError
+from pixris.support.plurals import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
         hint = "" if connected else f"; is `pixris controller` running at {args.endpoint}, {key}?"
         print(f"pixris: the state was not confirmed: {result.reason}{hint}", file=sys.stderr)
         return 1
-    print(f"latched {len(states)} element{'s' * (len(states) > 1)}")
+    print(f"latched {counted(len(states), 'element')}")
     return 0
 
 

@@ -8,7 +8,8 @@ from pixris.cli.precoding import add_precoding_options, parse_weights
 from pixris.errors import InputError
 from pixris.files import save_arrays
 from pixris.files.output import RESULT, add_force_option, check_output
-from pixris.progress import progress_bar
+from pixris.support.plurals import counted
+from pixris.support.progress import progress_bar
 
 if TYPE_CHECKING:
     import numpy as np
@@ -101,7 +102,7 @@ def _solve_soundings(
     if not solver.first:
         print(f"Read one sweep of {len(solver.blocks[0].y)} soundings.", flush=True)
     heading = (
-        f"Learned from {solver.first} blocks.\n" * bool(solver.first)
+        f"Learned from {counted(solver.first, 'block')}.\n" * bool(solver.first)
         + "block  predicted sum rate (bit/s/Hz)\n"
     )
     with progress_bar(solver.step_count, "block" if solver.first else "fit", delay_s=_QUIET_S) as bar:

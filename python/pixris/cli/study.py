@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 from pixris.checks import check_number
 from pixris.errors import InputError
-from pixris.extras import provide
 from pixris.files.output import STUDY, add_force_option, check_output
-from pixris.progress import progress_bar
+from pixris.support.extras import provide
+from pixris.support.plurals import counted
+from pixris.support.progress import progress_bar
 
 if TYPE_CHECKING:
     from pixris.study.plan import Plan
@@ -125,8 +126,9 @@ def _run(store: "Store", args: argparse.Namespace, fitting: int) -> None:
     plan, workers = store.plan, args.workers or min(core_count(), fitting)
     total = plan.drops * len(plan.cases)
     done = total - len(store.missing())
-    place = args.scheduler or f"{workers} local worker{'s' * (workers > 1)}"
-    print(f"{total} units ({plan.drops} drops × {len(plan.cases)}), {done} done, on {place}", flush=True)
+    place = args.scheduler or counted(workers, "local worker")
+    units = f"{counted(total, 'unit')} ({counted(plan.drops, 'drop')} × {len(plan.cases)})"
+    print(f"{units}, {done} done, on {place}", flush=True)
     try:
         with progress_bar(total, "unit", done) as bar:
             run_study(store, workers, args.scheduler, bar.update)

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 
 from pixris.doctor.finding import Finding
 from pixris.doctor.probe import probe
-from pixris.extras import INSTALLER_VARIABLE
+from pixris.support.extras import INSTALLER_VARIABLE
 
 # As in pyproject.toml, which a CMake install does not keep. Name -> (module, oldest version).
 REQUIRED = {

@@ -32,7 +32,9 @@ def check_gnuradio() -> Iterator[Finding]:
     if version.lstrip("v").startswith("3.10."):
         yield Finding("ok", "GNU Radio", version)
     else:
-        yield Finding("warning", "GNU Radio", f"{version}; the blocks are for 3.10", "install GNU Radio 3.10")
+        yield Finding(
+            "warning", "GNU Radio", f"{version}; gnuradio.pixris is for 3.10", "install GNU Radio 3.10"
+        )
     if not found.result["uhd"]:
         text = "GNU Radio has no UHD blocks, which the USRP flowgraphs need"
         yield Finding("warning", "gr-uhd", text, "install a GNU Radio built with gr-uhd, such as Debian's")
@@ -72,9 +74,9 @@ def check_descriptions(folders: list[Path]) -> Iterator[Finding]:
 
 
 def explain_import_error(error: ImportError) -> str:
-    """The cause and the cure, for a command that could not import the blocks."""
+    """The cause and the cure, for a command that could not import `gnuradio.pixris`."""
     if not (found := probe("from gnuradio import gr")).error:
-        return f"GNU Radio imports, but the blocks do not ({error}); `pixris doctor` says what to do"
+        return f"GNU Radio imports, but gnuradio.pixris does not ({error}); `pixris doctor` says what to do"
     finding = _explain(found)
     return f"GNU Radio: {finding.text}. Fix: {finding.fix}"
 
@@ -102,10 +104,10 @@ def _explain(failure: Probe) -> Finding:
     candidates = [_grc_python(), *(shutil.which("python3", path=path) for path in os.get_exec_path())]
     for python in dict.fromkeys(filter(None, [*candidates, "/usr/bin/python3"])):
         if not probe("from gnuradio import gr", python).error:
-            text = f"this Python lacks it, so the blocks and the demo cannot run; {python} has it"
+            text = f"this Python lacks it, so flowgraphs and the demo cannot run; {python} has it"
             fix = f"use ./run, or install gr-pixris into: {python} -m venv --system-site-packages FOLDER"
             return Finding("warning", "GNU Radio", text, fix)
-    text = "not installed; the library and the controller work, but not the blocks or the demo"
+    text = "not installed; the library and the controller work, but not flowgraphs or the demo"
     return Finding("warning", "GNU Radio", text, "./run setup, or: apt install gnuradio")
 
 
@@ -116,7 +118,7 @@ def _check_blocks() -> Finding:
         return Finding("error", "gnuradio.pixris", f"does not import: {found.error}", fix)
     folder = Path(found.result).resolve().parent
     if folder.parents[1] != LIBRARY:
-        text = f"the blocks come from {folder}, but the library from {LIBRARY}"
+        text = f"gnuradio.pixris comes from {folder}, but the library from {LIBRARY}"
         return Finding("warning", "gnuradio.pixris", text, "uninstall the copy that you do not use")
     return Finding("ok", "gnuradio.pixris", str(folder))
 

@@ -1,4 +1,4 @@
-"""Checked access to the named arrays of an element file."""
+"""The named arrays of an element file: checked access, and writing them."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pixris.errors import InputError
+from pixris.files import PathLike, save_arrays
 
 MAX_STATES = 4096
 _MAX_NOTES_LENGTH = 200_000
@@ -75,3 +76,9 @@ def read_json(arrays: Mapping[str, np.ndarray], name: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{name!r} must be a JSON object")
     return value
+
+
+def save_model(path: PathLike, kind: str, version: int, frequency_hz: float | None, **arrays: Any) -> None:
+    """Write a model's `arrays` under its format's name and version, with its frequency if it has one."""
+    known = {} if frequency_hz is None else {"frequency_hz": frequency_hz}
+    save_arrays(path, format=kind, version=version, **arrays, **known)

@@ -54,7 +54,7 @@ class SoundingPairer:
         states = [entry.states[slot] for slot in measurement.slots.tolist()]
         confirmed = np.array([row is not None for row in states], bool)
         self.unconfirmed += int((~confirmed).sum())
-        # Messages between the blocks are in single precision. Rounding alike gives a replay the same bits.
+        # Messages in a flowgraph are in single precision. Rounding alike gives a replay the same bits.
         slots, y = measurement.slots[confirmed], measurement.y[confirmed].astype(np.complex64)
         # A user who was not heard is recorded as zeros, and comes back as the others' rounding.
         peaks = abs(y).max(axis=(0, 1), initial=0)

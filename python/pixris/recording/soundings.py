@@ -1,4 +1,4 @@
-"""From a recording to soundings, by the steps that the blocks take in a live run."""
+"""From a recording to soundings, by the steps that a live flowgraph takes."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ from pixris.recording.reader import RecordedBlock, Recording
 
 
 class Decoder:
-    """Takes a recording's blocks in order, through the library objects that the live blocks use."""
+    """Takes a recording's blocks in order, through the library objects that a live flowgraph uses."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording, frame = recording, symbol_frame(recording.frame)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pixris.solving.soundings import Solver
+from pixris.support.plurals import counted
 
 _WEAK_ERROR = 0.8
 
@@ -26,10 +27,11 @@ def findings(solver: Solver) -> list[str]:
     if report.left_out:
         lines.append(f"Left out {report.left_out} of {report.soundings} soundings as interference.")
     if report.changes.any():
-        lines.append(f"The history went stale, and was learned afresh, {report.changes.max()} time(s).")
+        times = counted(report.changes.max(), "time")
+        lines.append(f"The history went stale, and was learned afresh, {times}.")
     if report.state_gains is not None:
         gains = [
-            f"{20 * np.log10(abs(g) + 1e-9):+.1f} dB {np.angle(g, True):+.0f}°" for g in report.state_gains
+            f"{20 * np.log10(abs(g) + 1e-9):+z.1f} dB {np.angle(g, True):+z.0f}°" for g in report.state_gains
         ]
         lines.append(
             f"Measured states, against the model: {', '.join(gains[:16])}{', …' * (len(gains) > 16)}"

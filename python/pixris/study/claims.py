@@ -8,6 +8,7 @@ from pixris.study.plan import SNR_KEY, preset
 from pixris.study.results import Results, interval, value_text
 from pixris.study.schemes import SCHEMES
 from pixris.study.tables import ESTIMATOR_LABELS, Table
+from pixris.support.plurals import counted
 
 NMSE_CLAIM = 0.15
 GAIN_CLAIMS_DB = {"setup1": 8, "setup2": 6}
@@ -72,7 +73,9 @@ def claim_tables(results: Results) -> list[Table]:
     rows = [*_nmse_claims(sweep, estimators), *gain_claims, *_phased_claims(sweep)]
     title = "SNR gain in dB over the best baseline, at the scheme's own SNR [95% bootstrap interval]"
     return [
-        Table(f"The paper's claims, on {len(results.drops)} drops", ["Claim", "For", "Found"], rows),
+        Table(
+            f"The paper's claims, on {counted(len(results.drops), 'drop')}", ["Claim", "For", "Found"], rows
+        ),
         Table(title, ["SNR (dB)", *map(value_text, sweep.snrs_db)], gains),
     ]
 

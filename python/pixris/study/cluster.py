@@ -8,9 +8,9 @@ from functools import cache
 
 from pixris import __version__
 from pixris.errors import InputError
-from pixris.extras import provide
 from pixris.study.scoring import Scores, Unit, one_thread
 from pixris.study.workers import Finished, Work
+from pixris.support.extras import provide
 
 _log = logging.getLogger(__name__)
 

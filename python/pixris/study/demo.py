@@ -64,6 +64,7 @@ def summarise(run: DemoRun) -> dict[str, Any]:
         "users": {
             "sinr_measured_db": (10 * np.log10(measured.mean(axis=0))).tolist(),
             "sinr_computed_db": (10 * np.log10(np.maximum(computed.mean(axis=0), 1e-10))).tolist(),
+            "sinr_median_db": np.median(10 * np.log10(measured), axis=0).tolist(),
             "evm_median": np.median(_column(run, blocks, "evm"), axis=0).tolist(),
             "bit_errors": _column(run, blocks, "bit_errors").sum(axis=0).tolist(),
             "bits": _column(run, blocks, "bits_checked").sum(axis=0).tolist(),

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pixris.files import PathLike, atomic_write
+from pixris.support.plurals import counted
 
 _NAMES = {
     "proposed": "Closed loop",
@@ -43,12 +44,12 @@ def _goodput_lines(summary: dict[str, Any]) -> list[str]:
         span = f"the time that each user's copy took, within {span}"
     lines = [
         f"Goodput in kbit/s: bytes delivered over {span}",
-        "  user  surface optimised  surface fixed  mean SINR  usual mode   segments sent again",
+        "  user  surface optimised  surface fixed  median SINR  usual mode   segments sent again",
     ]
-    for user, sinr_db in enumerate(summary["users"]["sinr_measured_db"]):
+    for user, sinr_db in enumerate(summary["users"]["sinr_median_db"]):
         mode, retries, segments = (goodput[key][user] for key in ("mode", "retries", "segments"))
         lines.append(
-            f"  {user:>4}  {optimised[user]:17.1f}  {fixed[user]:13.1f}  {sinr_db:6.1f} dB  "
+            f"  {user:>4}  {optimised[user]:17.1f}  {fixed[user]:13.1f}  {sinr_db:8.1f} dB  "
             f"{mode or 'none':<11}  {retries} of {segments}"
         )
     lines.append(f"   all  {optimised.sum():17.1f}  {fixed.sum():13.1f}")
@@ -82,7 +83,9 @@ def _remarks(summary: dict[str, Any]) -> Iterator[str]:
 
 def _rate_lines(summary: dict[str, Any]) -> list[str]:
     precoder, gain = summary["precoder"].upper(), summary["gain"]
-    lines = [f"Sum rate in bit/s/Hz over {summary['blocks']} blocks ({precoder} on the true channel)"]
+    lines = [
+        f"Sum rate in bit/s/Hz over {counted(summary['blocks'], 'block')} ({precoder} on the true channel)"
+    ]
     for name, label in _NAMES.items():
         shares = " + ".join(f"{rate:.2f}" for rate in summary["user_rates"][name])
         lines.append(f"  {label:<14}{summary['sum_rate'][name]:6.2f}  = {shares}")

@@ -12,6 +12,7 @@ from pixris.link import Frame
 from pixris.packets.user_link import UserLink
 from pixris.scenario import Scenario
 from pixris.study.copies import Copies
+from pixris.support.plurals import counted
 
 _REPORT_KEYS = ("sinr_db", "evm", "bit_errors", "bits_checked", "mode")
 
@@ -79,7 +80,7 @@ class DemoRun:
         scenario, antennas, users = self.scenario, self.scenario.antenna_count, self.scenario.users
         return (
             f"Simulated {'still ' * scenario.still}room: {scenario.rows}x{scenario.columns} surface, "
-            f"{antennas} antenna{'s' * (antennas > 1)}, {users} user{'s' * (users > 1)}"
+            f"{counted(antennas, 'antenna')}, {counted(users, 'user')}"
         ) + (f", on stand-in {self.radio.upper()} radios" if self.radio else "")
 
     def add_truth(self, states: dict[int, np.ndarray]) -> None:

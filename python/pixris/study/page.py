@@ -11,6 +11,7 @@ from pixris.scenario import Scenario
 from pixris.study.figures import MAX_CURVES, Picture
 from pixris.study.results import Results, value_text
 from pixris.study.tables import Table, nmse_table, rate_table
+from pixris.support.plurals import counted
 
 _HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -42,11 +43,12 @@ _ALWAYS_SHOWN = ("frequency_hz", "users", "rows", "columns", "element_source", "
 
 def describe(results: Results) -> str:
     plan, count = results.plan, len(results.drops)
-    drops = f"{count} drop{'s' * (count > 1)}"
+    drops = counted(count, "drop")
     drops += f" (of {plan.drops} planned)" if count < plan.drops else ""
     return (
-        f"{drops} of {plan.realisations} realisations each, with {plan.history} blocks of history, "
-        f"{plan.soundings} soundings a block, {plan.test_states} unseen test states and seed {plan.seed}."
+        f"{drops} of {counted(plan.realisations, 'realisation')} each, "
+        f"with {counted(plan.history, 'block')} of history, {counted(plan.soundings, 'sounding')} a block, "
+        f"{counted(plan.test_states, 'unseen test state')} and seed {plan.seed}."
     )
 
 

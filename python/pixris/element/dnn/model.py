@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pixris.element.dnn import network
-from pixris.element.fields import read_frequency, read_json, read_numbers, read_text
+from pixris.element.fields import read_frequency, read_json, read_numbers, read_text, save_model
 from pixris.element.fitting import fit_table
 from pixris.element.models.base import Element, LowRankElement
 from pixris.element.responses.table import ResponseTable
 from pixris.errors import InputError
-from pixris.files import save_arrays
 
 FORMAT = "pixris-dnn-element"
 VERSION = 1
@@ -87,16 +86,15 @@ class DnnElement(Element):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a file that `load_element` reads."""
-        arrays: dict[str, Any] = {
-            "format": FORMAT,
-            "version": VERSION,
-            "parameters": self.parameters,
-            "inputs": self.inputs,
-            "notes": json.dumps(self.notes),
-        }
-        if self.frequency_hz is not None:
-            arrays["frequency_hz"] = self.frequency_hz
-        save_arrays(path, **{name: np.asarray(value) for name, value in arrays.items()})
+        save_model(
+            path,
+            FORMAT,
+            VERSION,
+            self.frequency_hz,
+            parameters=self.parameters,
+            inputs=self.inputs,
+            notes=json.dumps(self.notes),
+        )
 
 
 def dnn_from_arrays(arrays: Mapping[str, np.ndarray]) -> DnnElement:

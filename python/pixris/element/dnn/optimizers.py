@@ -10,9 +10,11 @@ import numpy as np
 import torch
 
 from pixris.element.dnn import network
+from pixris.support.adam import Adam
 
 _CHUNK = 512  # pairs at a time, which bounds the memory of the Jacobian
 _ATTEMPTS = 4
+_LEARNING_RATE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,10 @@ class Batch:
 def adam(parameters: torch.Tensor, batches: Iterable[Batch]) -> torch.Tensor:
     """Return `parameters` [L, P] after one Adam step on each batch."""
     parameters = parameters.clone().requires_grad_()
-    optimizer = torch.optim.Adam([parameters], 1e-2)
+    optimizer, values = Adam(), parameters.detach().numpy()
     for batch in batches:
-        optimizer.zero_grad()
-        batch.loss(parameters).sum().backward()
-        optimizer.step()
+        (slopes,) = torch.autograd.grad(batch.loss(parameters).sum(), parameters)
+        values -= _LEARNING_RATE * optimizer.direction(slopes.numpy())
     return parameters.detach()
 
 

@@ -15,8 +15,8 @@ from pixris.element.dnn.model import MAX_STATES, DnnElement
 from pixris.element.fitting.accuracy import nmse, random_pairs
 from pixris.element.models.base import Element
 from pixris.errors import InputError
-from pixris.extras import provide
 from pixris.files import PathLike
+from pixris.support.extras import provide
 
 if TYPE_CHECKING:
     from pixris.element.dnn.optimizers import Batch

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pixris.element.fields import save_model
 from pixris.element.models.angular import AngularFunctions
 from pixris.element.models.factorise import factorise
 from pixris.element.models.products import bilinear_form
 from pixris.element.responses.table import ResponseTable
 from pixris.errors import InputError
-from pixris.files import save_arrays
 
 FORMAT = "pixris-low-rank-element"
 VERSION = 1
@@ -138,17 +138,16 @@ class LowRankElement(Element):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as an .npz file that `load_element` reads."""
-        arrays: dict[str, Any] = {
-            "format": FORMAT,
-            "version": VERSION,
-            "functions": json.dumps(asdict(self._functions)),
-            "coefficients": self._coefficients,
-            "weights": self.weights,
-            "notes": json.dumps(self.notes),
-        }
-        if self.frequency_hz is not None:
-            arrays["frequency_hz"] = self.frequency_hz
-        save_arrays(path, **{name: np.asarray(value) for name, value in arrays.items()})
+        save_model(
+            path,
+            FORMAT,
+            VERSION,
+            self.frequency_hz,
+            functions=json.dumps(asdict(self._functions)),
+            coefficients=self._coefficients,
+            weights=self.weights,
+            notes=json.dumps(self.notes),
+        )
 
 
 def fit_table(table: ResponseTable, tolerance: float = 1e-10) -> LowRankElement:

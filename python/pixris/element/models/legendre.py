@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixris.element.fields import read_frequency, read_numbers
+from pixris.element.fields import read_frequency, read_numbers, save_model
 from pixris.element.models.base import Element
 from pixris.element.models.products import bilinear_form
 from pixris.errors import InputError
-from pixris.files import save_arrays
 
 FORMAT = "pixris-legendre-element"
 VERSION = 1
@@ -50,10 +48,7 @@ class LegendreElement(Element):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a file that `load_element` reads."""
-        arrays: dict[str, Any] = {"format": FORMAT, "version": VERSION, "weights": self.weights}
-        if self.frequency_hz is not None:
-            arrays["frequency_hz"] = self.frequency_hz
-        save_arrays(path, **{name: np.asarray(value) for name, value in arrays.items()})
+        save_model(path, FORMAT, VERSION, self.frequency_hz, weights=self.weights)
 
 
 def harmonics(theta: ArrayLike, phi: ArrayLike, degree: int) -> np.ndarray:

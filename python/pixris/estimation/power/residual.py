@@ -7,7 +7,8 @@ element. The prior's spectrum is therefore half the rays' own, blurred, and half
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft, ndimage, optimize, sparse
+import scipy
+from scipy import fft, ndimage, sparse
 
 from pixris.estimation.power.design import Design
 from pixris.estimation.power.rays import RayFit
@@ -53,7 +54,8 @@ def corrected_fits(design: Design, rays: RayFit) -> Iterator[Fit]:
     values = np.append(np.zeros(2 * spread.size + 2), max(abs(rays.floor), 0.05) / unit)
     for freedom in FREEDOMS:
         options = {"maxiter": _STEPS, "maxcor": 5}
-        values = optimize.minimize(cost, values, (freedom,), "L-BFGS-B", jac=True, options=options).x
+        # Named in full, SciPy loads it only now, which spares every flowgraph half a second.
+        values = scipy.optimize.minimize(cost, values, (freedom,), "L-BFGS-B", jac=True, options=options).x
         yield table_of(values), (values[-1] * unit) ** 2
 
 

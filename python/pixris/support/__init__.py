@@ -1,0 +1,1 @@
+"""Small internal tools that know nothing of surfaces or radios."""

@@ -1,0 +1,6 @@
+"""Counts in sentences."""
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 drop" and "2 drops"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
