@@ -1,10 +1,11 @@
+import hashlib
 import os
 import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from sharing import FOLDER_VARIABLE
+from sharing import FOLDER_VARIABLE, once
 
 # Tests run in parallel processes, where threaded BLAS only contends.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -28,3 +29,16 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("../shared/data is absent")
     return folder
+
+
+@pytest.fixture
+def shared_nec(monkeypatch):
+    """NEC-2 solves a deck once for all the tests that ask for this."""
+    from pixris.element.design.nec import WireModel
+
+    def run(model, requests, solve=WireModel._run):
+        name = hashlib.sha256(model.deck(requests).encode()).hexdigest()
+        folder = once(name, lambda folder: (folder / "out").write_text(solve(model, requests)))
+        return (folder / "out").read_text()
+
+    monkeypatch.setattr(WireModel, "_run", run)

@@ -68,7 +68,7 @@ def test_a_log_gives_a_better_state_than_any_in_it(follow):
 
 
 @pytest.mark.skipif(not shutil.which("nec2c"), reason="nec2c is absent")
-def test_an_export_returns_its_element_and_is_studied(follow):
+def test_an_export_returns_its_element_and_is_studied(follow, shared_nec):
     follow("tutorial-solver.md")
     angles = np.random.default_rng(0).uniform(0, [np.pi / 3, 2 * np.pi] * 2, (200, 4)).T
     mine, truth = (load_element(name).response(*angles) for name in ("mine.npz", "reference"))

@@ -36,7 +36,6 @@ def test_search_works_from_a_read_only_install(tmp_path):
     def search(home):
         environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
         environment |= {"PYTHONPATH": str(package.parent), "HOME": str(home), "XDG_CACHE_HOME": str(home)}
-        environment["NUMBA_OPT"] = "0"  # The search runs once, on a tiny table.
         result = subprocess.run(
             [sys.executable, "-c", SEARCH], env=environment, capture_output=True, text=True, timeout=120
         )

@@ -108,7 +108,7 @@ def test_search_finds_the_exhaustive_optimum_and_repeats():
 
 
 @needs_nec
-def test_design_command_writes_a_model_that_loads(tmp_path, capsys):
+def test_design_command_writes_a_model_that_loads(tmp_path, capsys, shared_nec):
     assert main(["element", "design", "--steps", "50", "-o", str(tmp_path / "mine.npz")]) == 0
     assert "Mean loss      1.50 dB" in capsys.readouterr().out
     element = load_element(tmp_path / "mine.npz")
