@@ -36,7 +36,7 @@ IMPORTS = {module: imported_by(module) for module in MODULES}
 # From the bottom up. A part imports only from lower layers, and from those named on its own line.
 LAYERS = {
     "pixris": [
-        "errors checks compiled geometry memory support",
+        "errors checks geometry memory support",
         "files",
         "control",
         "companion",

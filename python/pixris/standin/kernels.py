@@ -5,8 +5,8 @@ Complex samples come as interleaved I and Q, which the compiler can vectorise.
 
 import numpy as np
 
-from pixris.compiled import compiled
 from pixris.standin.signals import REACH
+from pixris.support.compiled import compiled
 
 TAPS = 2 * REACH
 

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from pixris.compiled import compiled
+from pixris.support.compiled import compiled
 
 
 @compiled("void(complex64[:, :, ::1], float64[:, ::1])")
