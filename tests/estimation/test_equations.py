@@ -8,7 +8,7 @@ from pixris.estimation import Soundings
 from pixris.estimation.batch import stack_blocks
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.posterior import FEED, MODEL_ERROR, USERS, Belief, Centred, refine
-from pixris.estimation.bayes.prior import Prior
+from pixris.estimation.bayes.prior import Prior, moments
 from pixris.estimation.memory import alignment
 from pixris.estimation.memory.fit import Fit
 from pixris.estimation.memory.likelihood import Archive, Descent, Likelihood, sounded
@@ -40,23 +40,39 @@ def likelihood_of(states, y, sizes, recency=1.0, looseness=0.0, archive=None):
 def test_one_blocks_refinement_is_ridge_regression(aperture, normal):
     states, size, noise = np.random.default_rng(0).integers(16, size=(9, 4)), aperture.field_size, 0.3
     batch = stack_blocks([Soundings(normal(9, 1, 1), states)], TINY_SURFACE)
-    energies = np.array([2.0, 0.5, 0.1])
-    modes = (np.linalg.qr(normal(size, 3))[0] * np.sqrt(energies)).T.astype(np.complex64)
-    prior = Prior(np.zeros((1, size), np.complex64), modes[None], energies[None], np.zeros(1))
+    rank, weights = aperture.rank, aperture.weights[FEED]
+    modes = normal(3, size) / 4
+    prior = Prior(np.zeros((1, size), np.complex64), modes[None, None], np.zeros((1, rank, rank)))
     user, feed = Belief.before(prior, np.full((1, 1), 1.5)), Belief.before(prior, np.ones((1, 1)))
-    feed.field, feed.known[:], feed.error[:] = normal(1, 1, size) / 4, 1.2, 0.4
-    user.known[:], user.error[:] = 0.7, 0.2
+    feed.field, feed_error, user_field, user_error = normal(4, 1, 1, size) / 4
+    feed.known, feed.error, user.known, user.error = (
+        moments(field, rank) for field in (feed.field, feed_error, user_field, user_error)
+    )
     refine(USERS, Centred.of(batch, aperture, np.eye(1)), prior, user, feed, noise)
 
-    rows = np.einsum("in,bnij->bjn", feed.field.reshape(-1, 4), aperture.weights[FEED][states]).reshape(9, -1)
-    design = (rows - rows.mean(axis=0)) @ modes.T
-    gram, floor = design.conj().T @ design, noise + 0.2 * 0.4 + MODEL_ERROR * 0.7 * 1.2
-    shrinkage = 8 * 0.4 / (floor + 0.2 * 1.2 + 0.7 * 0.4)
-    normal_matrix = gram / floor + np.diag(1 / 1.5 + shrinkage * energies)
-    gains = np.linalg.solve(normal_matrix, design.conj().T @ batch.y.ravel() / floor)
-    covariance = np.linalg.inv(gram / (floor + 0.7 * 0.4) + np.eye(3) / 1.5)
+    def table(incident, outgoing):
+        return np.einsum("in,lij,pjn->lnp", incident.reshape(-1, 4), weights, outgoing.reshape(-1, rank, 4))
+
+    def power(incident, outgoing):
+        """Averaged over the states, and over which element of one field meets which of the other."""
+        pairs = np.einsum("in,lij,jm->lnm", incident.reshape(-1, 4), weights, outgoing.reshape(-1, 4))
+        return np.sum(abs(pairs) ** 2) / (16 * 4)
+
+    design = table(feed.field, modes)[states, np.arange(4)].sum(axis=1)
+    design -= design.mean(axis=0)
+    floor = noise + power(feed_error, user_error) + MODEL_ERROR * power(feed.field, user_field)
+    noisy = floor + power(feed_error, user_field)
+    leak = np.einsum("in,lij,pjm->lnmp", feed_error.reshape(-1, 4), weights, modes.reshape(3, rank, 4))
+    leak, gram = leak.reshape(-1, 3) / 8, design.conj().T @ design
+    shrinkage = 8 * leak.conj().T @ leak / (noisy + power(feed.field, user_error))
+    gains = np.linalg.solve(
+        gram / floor + np.eye(3) / 1.5 + shrinkage, design.conj().T @ batch.y.ravel() / floor
+    )
+    covariance = np.linalg.inv(gram / noisy + np.eye(3) / 1.5)
     assert np.allclose(user.field.ravel(), gains @ modes, atol=1e-4)
-    assert user.error.item() == pytest.approx(covariance.diagonal().real @ energies, rel=1e-3)
+    assert np.allclose(
+        user.error, moments(np.linalg.cholesky(covariance).T @ modes, rank).sum(axis=0), atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("looseness", [0.0, 0.6])

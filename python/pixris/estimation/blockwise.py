@@ -19,6 +19,7 @@ FAILED = 0.75
 class BlockwiseLearner:
     """Learns from the last `history` blocks whenever those told have doubled, then every `relearn_every`.
 
+    The doubling is timed to land on a full history: after 1, 2, 5, 10 and 20 blocks, for one of 20.
     It works only when asked. Two surprising blocks in a row halve the history, and the doubling begins again.
 
     Attributes:
@@ -29,6 +30,7 @@ class BlockwiseLearner:
 
     def __init__(self, estimator: Estimator, scenario: Scenario, history: int, relearn_every: int) -> None:
         self._estimator, self._scenario, self._relearn_every = estimator, scenario, relearn_every
+        self._full = history
         self._blocks: deque[Soundings] = deque(maxlen=history + 1)
         self._told = self._due = self._estimates = self._surprises = 0
         self._model: LongTermModel | None = None
@@ -76,8 +78,9 @@ class BlockwiseLearner:
         history = list(self._blocks)[:-1] or list(self._blocks)
         if self._told >= self._due and max(len(block.y) for block in history) > 1:
             self._model = self._estimator.learn(history)
-            # After 1, 2, 4, … blocks, whenever it was first asked, so that a replay can match a live run.
-            self._due = min(2 ** (self._told - 1).bit_length() + 1, self._told + self._relearn_every)
+            # These do not depend on when it was first asked, so that a replay can match a live run.
+            doubled = int(self._full * 2 ** np.ceil(np.log2(self._told / self._full)))
+            self._due = min(doubled + 1, self._told + self._relearn_every)
         return self._model
 
     def _nothing(self, soundings: Soundings) -> Estimate:

@@ -76,7 +76,7 @@ def loop_needs(scenario: Scenario, estimator: str, history: Size, soundings: Siz
 
 def _default_needs(scenario: Scenario, history: Size, soundings: Size) -> list[Need]:
     elements, _, antennas, users = sizes = Sizes.of(scenario)
-    rank, directions, modes = _patterns(scenario), _directions(scenario), effort_for(scenario).modes
+    rank, directions, modes = _patterns(scenario), _directions(scenario), effort_for(scenario).feed_modes
     field, sides = rank * elements.value, antennas.value + users.value
     # It cuts a long block, and a history that would be too large.
     rows = min(soundings.value, LONGEST_BLOCK)

@@ -32,6 +32,7 @@ class Aperture:
     Attributes:
         weights: [2, L, R, R], each state's response less the mean, from the feed's side and the users'.
         mean_weights: [R, R], that mean, from the feed's side, as far as the patterns hold it.
+        coupling: [2, R², R²], the mean over states of `weights` ⊗ their conjugate, over N.
         patterns: [2, Y, X, R], of unit norm, for the feed's side and the users'.
     """
 
@@ -56,6 +57,8 @@ class Aperture:
         weights = weights - self.mean_weights
         self.weights = np.stack([weights, weights.swapaxes(1, 2)]).astype(np.complex64)
         self.rank = weights.shape[-1]
+        coupling = np.einsum("slia,sljb->sijab", self.weights, self.weights.conj(), dtype=complex)
+        self.coupling = coupling.reshape(2, self.rank**2, -1) / (len(weights) * scenario.element_count)
         self.field_size, self.direction_count = self.rank * scenario.element_count, sine.size
         self._set_patterns(patterns)
 

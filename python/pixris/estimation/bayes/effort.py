@@ -4,17 +4,21 @@ from typing import NamedTuple
 
 from pixris.scenario import Scenario
 
-_FEW_LINKS = 8
+# At most this many beams share a prior.
+_WIDEST = 8
 
 
 class Effort(NamedTuple):
-    """The `modes` kept for each beam and user, and the rounds over both sides in learning and in a block."""
+    """The beams in a group, the modes of a group and of a user, and the rounds over both sides."""
 
-    modes: int
+    width: int
+    feed_modes: int
+    user_modes: int
     learning_rounds: int
     block_rounds: int
 
 
 def effort_for(scenario: Scenario) -> Effort:
-    """A round's cost grows with antennas × users, so few of them leave time for about 3% less error."""
-    return Effort(32, 22, 3) if scenario.antenna_count * scenario.users <= _FEW_LINKS else Effort(24, 14, 2)
+    """A round's cost grows with antennas × users, so few of them leave time for more."""
+    width = max(size for size in range(1, _WIDEST + 1) if scenario.antenna_count % size == 0)
+    return Effort(width, 24 + 4 * width, 24, 10, 4)

@@ -2,27 +2,15 @@
 
 import numpy as np
 
-from pixris.estimation.bayes.aperture import Aperture
-from pixris.estimation.bayes.posterior import FEED, Belief, Step
+from pixris.estimation.bayes.posterior import Belief, Step
 from pixris.estimation.bayes.prior import energy
 from pixris.estimation.linear import adjoint
 
 # Random draws, over all blocks, that stand in for each direction's expected pull.
 PROBES = 80
-# Rays come in clusters, so each round a direction gives this share of its power to each neighbour.
-BLUR = 0.04
-# This share is spread over all directions, so that none is ruled out for good.
-DIFFUSE = 0.0015
-# The share of a beam's pull that is judged with the other beams': they see the same scatterers.
-POOLING = 0.3
-# A direction must pull this many standard errors above chance to grow.
-CAUTION = 1.0
 # Scattered paths count as steady once their mean has this many times the energy that chance would give it.
 STEADY = 3.0
-# Over-relaxation of the update: it gets as far in fewer rounds.
-STRIDE = 1.3
 _DAMPING = 0.7
-_FASTEST_GROWTH = 50
 _TINY = 1e-20
 
 
@@ -37,41 +25,40 @@ def slopes_of(step: Step, own: Belief, rng: np.random.Generator) -> np.ndarray:
     Entry 0 is the soundings' own. The J others are drawn from the model, scaled so that their powers sum to
     the expected one. This avoids a product of every direction with every mode.
     """
-    blocks, count, height, mode_count = step.design.shape
-    probes = max(2, PROBES // blocks)
+    blocks, groups, height, mode_count = step.design.shape
+    probes, (_, count, size) = max(2, PROBES // blocks), own.field.shape
     scale = np.sqrt(own.level).astype(np.float32)[..., None, None]
+
+    # Draw soundings from the model, and pull on them as on the real ones.
     noise = step.noise[..., None]
-    white = phasors(rng, (blocks, count, height, probes)) / np.sqrt(noise)
-    unexplained = phasors(rng, (blocks, count, mode_count, probes)) / scale - adjoint(
-        adjoint(white) @ step.design
-    )
+    white = phasors(rng, (blocks, groups, height, probes)) / np.sqrt(noise)
+    gains = phasors(rng, (blocks, groups, mode_count, probes)) / scale
+    unexplained = gains - adjoint(adjoint(white) @ step.design)
     drawn = (white + step.design @ (step.covariance @ unexplained) / noise) / np.float32(np.sqrt(probes))
-    pulls = np.concatenate([step.pull[:, :, None], drawn.swapaxes(2, 3)], axis=2).conj()
-    slopes = (pulls.reshape(blocks, -1, height) @ step.rows).reshape(blocks, count, 1 + probes, -1)
-    slopes[:, :, 0] -= step.shrinkage[..., None] * own.field.conj()
-    slopes *= scale
+    pulls = np.concatenate([step.pull[..., None], drawn], axis=-1).conj() * scale
+
+    # Carry the pulls back to the field.
+    pulls = pulls.reshape(blocks, groups, step.rows.shape[1], -1).swapaxes(2, 3)
+    slopes = (pulls.reshape(blocks, -1, pulls.shape[-1]) @ step.rows).reshape(blocks, count, 1 + probes, size)
+    fields = own.field.conj().reshape(*step.shrinkage.shape[:-1], -1)
+    slopes[:, :, 0] -= (step.shrinkage @ fields).reshape(blocks, count, size) * scale[..., 0].repeat(
+        count // groups, axis=1
+    )
     return slopes
 
 
-def next_powers(aperture: Aperture, side: int, powers: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """MacKay's fixed-point update of `powers` [C, D]: times the pull found, over the pull expected."""
-    blocks, count, draws, _ = slopes.shape
-    parts = aperture.project(side, slopes).view(np.float32)
-    strength = (
-        np.einsum("tcjd,tcjd->cjd", parts, parts).reshape(count, draws, -1, 2).sum(axis=-1, dtype=float)
-    )
-    expected = strength[:, 1:].sum(axis=1) + _TINY
-    # One imagined block that agrees with the prior steadies a short history.
-    found = strength[:, 0] + expected / blocks
-    expected *= 1 + 1 / blocks + CAUTION / np.sqrt(blocks)
-    ratio = found / expected
-    if side == FEED:
-        pooled = np.sum(powers * found, axis=0) / np.sum(powers * expected, axis=0)
-        ratio = ratio ** (1 - POOLING) * pooled**POOLING
-    grid = (powers * np.minimum(ratio**STRIDE, _FASTEST_GROWTH)).reshape(count, len(aperture.up), -1)
-    for axis in (1, 2):
-        grid = grid + BLUR * (np.roll(grid, 1, axis) + np.roll(grid, -1, axis) - 2 * grid)
-    return ((1 - DIFFUSE) * grid + DIFFUSE * grid.mean(axis=(1, 2), keepdims=True)).reshape(count, -1)
+def pulls_of(along: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """The mean pull found and that expected, [G, D, W, W], from the slopes `along` rays [T, C, 1 + J, D]."""
+    blocks, count, draws, directions = along.shape
+    if groups == count:
+        parts = along.view(np.float32)
+        strength = np.einsum("tcjd,tcjd->cjd", parts, parts).astype(float) / blocks
+        strength = (strength[..., ::2] + strength[..., 1::2])[..., None, None]
+        return strength[:, 0], strength[:, 1:].sum(axis=1)
+    along = along.reshape(blocks, groups, -1, draws, directions).transpose(1, 4, 3, 0, 2)
+    along = np.ascontiguousarray(along).reshape(groups, directions, draws * blocks, -1)
+    found, expected = (adjoint(part) @ part for part in (along[:, :, :blocks], along[:, :, blocks:]))
+    return found.astype(complex) / blocks, expected.astype(complex) / blocks
 
 
 def next_steady_field(mean: np.ndarray, line: np.ndarray, slopes: np.ndarray, feed: Belief) -> np.ndarray:
@@ -80,7 +67,11 @@ def next_steady_field(mean: np.ndarray, line: np.ndarray, slopes: np.ndarray, fe
     Scattered paths join the mean too, as far as they are the same in every block.
     """
     along = (slopes @ line).astype(complex)
-    shift = along[:, :, 0].sum(axis=0).conj() / (np.sum(np.abs(along[:, :, 1:]) ** 2, axis=(0, 2)) + _TINY)
+    curvature = len(along) * pulls_of(along[..., None].astype(np.complex64), feed.level.shape[1])[1][:, 0]
+    curvature += np.eye(curvature.shape[-1]) * (0.1 * curvature.real + _TINY)
+    shift = np.linalg.solve(
+        curvature, along[:, :, 0].sum(axis=0).conj().reshape(len(curvature), -1, 1)
+    ).ravel()
     shift /= np.maximum(1, 2 * np.abs(shift))  # A stuck surface leaves no curvature to limit the step.
     scattered = feed.field - mean
     scattered -= (scattered @ line.conj())[..., None] * line

@@ -8,19 +8,34 @@ from pixris.estimation.base import Soundings
 from pixris.estimation.batch import Batch, known_noise_power, stack_blocks
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.bearing import find_feed
-from pixris.estimation.bayes.effort import effort_for
-from pixris.estimation.bayes.evidence import next_powers, next_steady_field, phasors, slopes_of
-from pixris.estimation.bayes.levels import credible_share, first_noise
-from pixris.estimation.bayes.model import NOISE_FLOOR, BayesModel, user_levels
-from pixris.estimation.bayes.posterior import FEED, USERS, Belief, Centred, kernels, misfit, refine, variances
-from pixris.estimation.bayes.prior import compress, energy
-from pixris.estimation.linear import adjoint
+from pixris.estimation.bayes.effort import Effort, effort_for
+from pixris.estimation.bayes.evidence import next_steady_field, phasors, pulls_of, slopes_of
+from pixris.estimation.bayes.levels import beam_signals, credible_share, first_noise
+from pixris.estimation.bayes.model import NOISE_FLOOR, BayesModel, expected_power, user_levels
+from pixris.estimation.bayes.posterior import (
+    FEED,
+    USERS,
+    Belief,
+    Centred,
+    Step,
+    kernels,
+    misfit,
+    refine,
+    variances,
+)
+from pixris.estimation.bayes.prior import Prior, compress, energy
+from pixris.estimation.bayes.sight import certainty, matched_power, strongest_rays
+from pixris.estimation.bayes.spectrum import Spectrum
+from pixris.estimation.bayes.specular import Specular
+from pixris.estimation.linear import adjoint, squared
 from pixris.scenario import Scenario
 
 # First guess of the scattered power in the strongest beam, relative to the line of sight's.
-_FIRST_SCATTER = 0.2
-# Keeps the prior of a silent beam or user from underflowing.
-_FAINTEST = 1e-5
+_FIRST_SCATTER = 0.1
+# The share of a user's power that is first taken to be in its strongest ray.
+_FIRST_SIGHT = 0.7
+# A user's prior is cut back once its strongest ray is less certain than this.
+_CERTAIN = 0.7
 # The size of the largest array; a history that would exceed it loses its oldest blocks.
 _MOST_ENTRIES = 2**24
 
@@ -36,67 +51,136 @@ class BayesEstimator:
     def learn(self, history: Sequence[Soundings]) -> BayesModel:
         """Alternate between the blocks' fields and the priors that make them most likely."""
         history = self._newest(history)
-        batch = stack_blocks(history, self.scenario)
-        aperture, effort, rng = self.aperture, effort_for(self.scenario), np.random.default_rng(0)
-        beams = _beams(batch)
-        data = Centred.of(batch, aperture, beams)
-        heard = energy(data.y).sum(axis=0) / max(data.freedom.sum(), 1)
-        given = known_noise_power(history)
-        noise = given / batch.scale**2 if given else first_noise(heard, data.freedom.sum())
-        lowest = NOISE_FLOOR * (float(heard.max()) + NOISE_FLOOR)
-        noise = max(noise, lowest)
-        signal = np.maximum(heard - noise, 0.05 * noise)
-
-        # The feed's line of sight has unit energy in the first beam, and the users carry the scale.
-        sight = np.zeros(aperture.direction_count)
-        sight[find_feed(aperture, data.y[:, 0], data.responses)] = 1
-        line = aperture.radiate(FEED, sight)
-        means = [np.zeros((count, aperture.field_size), np.complex64) for count in heard.shape]
-        means[FEED][0] = line
-        totals = [
-            (1 + _FIRST_SCATTER) * signal.sum(axis=1) / signal[0].sum(),
-            signal[0] / (1 + _FIRST_SCATTER),
-        ]
-        totals[FEED][0] = _FIRST_SCATTER
-        powers = [np.outer(total, np.full(len(sight), 1 / len(sight))) for total in totals]
-        levels = np.ones(data.y.shape[:2]), user_levels(data, signal.sum(axis=0), noise)
-        priors, beliefs = [], []
-        for side, count in enumerate(heard.shape):
-            guess = phasors(rng, (count, min(effort.modes, aperture.field_size), aperture.field_size))
-            priors.append(compress(aperture, side, powers[side], means[side], guess))
-            beliefs.append(Belief.before(priors[side], levels[side]))
-
+        batch, effort = stack_blocks(history, self.scenario), effort_for(self.scenario)
+        beams, given = _beams(batch), known_noise_power(history)
+        data = Centred.of(batch, self.aperture, beams)
+        lesson = _Lesson(self.aperture, data, effort, given / batch.scale**2 if given else None)
         for index in range(effort.learning_rounds):
-            for side in (USERS, FEED):
-                step = refine(side, data, priors[side], beliefs[side], beliefs[1 - side], noise)
-                slopes = slopes_of(step, beliefs[side], rng)
-                powers[side] = next_powers(aperture, side, powers[side], slopes)
-                powers[side] += _FAINTEST * totals[side][:, None] / len(sight)
-                if side == FEED:
-                    means[FEED] = next_steady_field(means[FEED], line, slopes, beliefs[FEED])
-                priors[side] = compress(aperture, side, powers[side], means[side], priors[side].modes)
+            lesson.learn_users()
+            step = lesson.learn_feed()
             # The first rounds' residual is mostly the priors' fault.
             if index > 1 and not given and data.freedom.any():
-                _, total = variances(beliefs[FEED], beliefs[USERS], noise)
-                weights = data.freedom[:, None, None] / total**2
-                ratio = np.average(misfit(step, data, total), weights=weights)
-                noise = max(lowest, noise * float(np.clip(ratio, 0.5, 2)))
-        claimed = priors[USERS].spread * (energy(means[FEED][0]) + priors[FEED].spread[0])
-        # A user's prior holds for the blocks in which it is heard, and is scaled by its level in the others.
-        claimed *= levels[USERS].mean(axis=0)
-        priors[USERS] = priors[USERS].scaled(
-            credible_share(claimed, heard, noise, np.full(len(claimed), data.freedom.sum()))
-        )
-        feed_power = powers[FEED].sum(axis=0) + sight * np.sum(np.abs(means[FEED] @ line.conj()) ** 2)
-        direction_power = np.vstack([feed_power, powers[USERS]])
-        return BayesModel.of(
-            self.scenario, aperture, batch.scale, beams, priors, beliefs, data, noise, direction_power
+                lesson.learn_noise(step)
+        lesson.discount_chance()
+        return BayesModel(
+            scenario=self.scenario,
+            aperture=self.aperture,
+            scale=batch.scale,
+            beams=beams,
+            priors=lesson.priors,
+            noise_power=lesson.noise,
+            user_power=expected_power(self.aperture, lesson.priors).sum(axis=0),
+            specular=Specular.learn(data, lesson.priors, lesson.beliefs, lesson.noise),
+            direction_power=lesson.direction_power(),
         )
 
     def _newest(self, history: Sequence[Soundings]) -> list[Soundings]:
         blocks = [block for block in history if len(block.y)]
         height = max((len(block.y) for block in blocks), default=1) * self.scenario.antenna_count
         return blocks[-max(4, _MOST_ENTRIES // (height * self.aperture.field_size)) :]
+
+
+class _Lesson:
+    """Both sides' `priors`, the history's `beliefs` under them and the `noise`, while they are learned.
+
+    The feed's line of sight begins with unit energy in the first beam, and the users carry the scale.
+    """
+
+    def __init__(self, aperture: Aperture, data: Centred, effort: Effort, noise: float | None) -> None:
+        self._aperture, self._data, self._rng = aperture, data, np.random.default_rng(0)
+
+        # The noise, and the signal in each beam and from each user.
+        self._heard = heard = energy(data.y).sum(axis=0) / max(data.freedom.sum(), 1)
+        self._lowest = NOISE_FLOOR * (float(heard.max()) + NOISE_FLOOR)
+        self.noise = max(noise or first_noise(heard, data.freedom.sum()), self._lowest)
+        signal = np.maximum(heard - self.noise, 0.05 * self.noise)
+        scatter = beam_signals(heard, self.noise, data.freedom.sum())
+        scatter = np.append(_FIRST_SCATTER, (1 + _FIRST_SCATTER) * scatter[1:] / scatter[0])
+        scatter, totals = scatter.reshape(-1, effort.width), signal[0] / (1 + _FIRST_SCATTER)
+
+        # The lines of sight, and the scattered power about them.
+        self._bearing = find_feed(aperture, data.y[:, 0], data.responses)
+        self._line = aperture.radiate(FEED, np.arange(aperture.direction_count) == self._bearing)
+        self._matched = matched_power(aperture, data, self._line)
+        self._points, self._rays = strongest_rays(aperture, self._matched)
+        self._ray_powers = _FIRST_SIGHT * totals
+        self._spectra = (
+            Spectrum(aperture, FEED, scatter, np.full(len(scatter), self._bearing)),
+            Spectrum(aperture, USERS, (totals - self._ray_powers)[:, None], self._points),
+        )
+
+        steady = np.outer(np.arange(len(heard)) == 0, self._line)
+        self.priors = [
+            self._first_prior(FEED, steady, effort.feed_modes),
+            self._first_prior(USERS, self._sights(), effort.user_modes),
+        ]
+        levels = np.ones((len(data.y), len(scatter))), user_levels(data, signal.sum(axis=0), self.noise)
+        self.beliefs = [Belief.before(*side) for side in zip(self.priors, levels, strict=True)]
+
+    def learn_users(self) -> None:
+        """Step their spectra, and the power and direction of each one's strongest ray."""
+        _, slopes = self._learn_spectrum(USERS)
+        found, expected = pulls_of(slopes @ self._rays[..., None], len(self._rays))
+        self._ray_powers = self._ray_powers * np.clip((found + 1e-30) / (expected + 1e-30), 0.3, 3).ravel()
+        along = self._aperture.project(USERS, self.beliefs[USERS].field.conj())
+        self._points, self._rays = strongest_rays(self._aperture, squared(along).sum(axis=0))
+        self._compress(USERS, self._sights())
+
+    def learn_feed(self) -> Step:
+        """Step its spectrum and its steady field."""
+        step, slopes = self._learn_spectrum(FEED)
+        self._compress(
+            FEED, next_steady_field(self.priors[FEED].mean, self._line, slopes, self.beliefs[FEED])
+        )
+        return step
+
+    def learn_noise(self, step: Step) -> None:
+        """Scale the noise by the misfit of the newest `step`, mostly where the signal is weak."""
+        total = variances(FEED, self._data, self.beliefs[FEED], self.beliefs[USERS], self.noise).total
+        weights = self._data.freedom[:, None, None] / total**2
+        ratio = np.average(misfit(step, self._data, total), weights=weights)
+        self.noise = max(self._lowest, self.noise * float(np.clip(ratio, 0.5, 2)))
+
+    def discount_chance(self) -> None:
+        """Cut each user's prior back as far as its power, or its direction, may have been fitted to noise."""
+        freedom = self._data.freedom
+        # A user's prior holds for the blocks in which it is heard, and is scaled by its level in the others.
+        claimed = expected_power(self._aperture, self.priors)[0] * self.beliefs[USERS].level.mean(axis=0)
+        share = credible_share(claimed, self._heard, self.noise, np.full(len(claimed), freedom.sum()))
+        # The first beam is strongest partly by chance, which raises every direction alike.
+        chance = (1 + np.sqrt((len(self._heard) - 1) / max(len(claimed) * freedom.sum(), 1))) ** 2
+        floor = self.noise * np.clip(self._heard[0] / self.noise, 1, chance)[:, None]
+        sure = certainty(self._aperture, self._matched / floor, np.count_nonzero(freedom), self._rays)
+        self.priors[USERS] = self.priors[USERS].scaled(share * np.clip(sure / _CERTAIN, 1e-3, 1))
+
+    def direction_power(self) -> np.ndarray:
+        """[1 + K, D], with each line of sight at its nearest point of the grid."""
+        feed, users = (spectrum.strengths for spectrum in self._spectra)
+        power = np.vstack([feed.sum(axis=0), users])
+        power[0, self._bearing] += squared(self.priors[FEED].mean @ self._line.conj()).sum()
+        power[1 + np.arange(len(users)), self._points] += self._ray_powers
+        return power
+
+    def _learn_spectrum(self, side: int) -> tuple[Step, np.ndarray]:
+        own, prior = self.beliefs[side], self.priors[side]
+        step = refine(side, self._data, prior, own, self.beliefs[1 - side], self.noise)
+        slopes = slopes_of(step, own, self._rng)
+        found, expected = pulls_of(self._aperture.project(side, slopes), len(prior.modes))
+        self._spectra[side].update(found, expected, len(slopes))
+        return step, slopes
+
+    def _sights(self) -> np.ndarray:
+        return self._rays * np.sqrt(self._ray_powers).astype(np.float32)[:, None]
+
+    def _first_prior(self, side: int, sight: np.ndarray, modes: int) -> Prior:
+        powers, size = self._spectra[side].powers, self._aperture.field_size
+        groups, _, width, _ = powers.shape
+        guess = phasors(self._rng, (groups, width, min(modes, width * size), size))
+        return compress(self._aperture, side, powers, sight, guess)
+
+    def _compress(self, side: int, sight: np.ndarray) -> None:
+        powers, guess = self._spectra[side].powers, self.priors[side].modes
+        self.priors[side] = compress(self._aperture, side, powers, sight, guess)
 
 
 def _beams(batch: Batch) -> np.ndarray:

@@ -4,6 +4,8 @@ import numpy as np
 
 # A prior may claim this many times the signal that was heard before it is cut back.
 _ALLOWANCE = 1.5
+# A beam that shows nothing is taken to hold this share of the least signal that would show.
+_UNHEARD = 0.15
 
 
 def first_noise(heard: np.ndarray, freedom: float) -> float:
@@ -14,6 +16,19 @@ def first_noise(heard: np.ndarray, freedom: float) -> float:
     # The weakest beam is nearly all noise, and weakest partly by chance: the Marchenko-Pastur edge.
     edge = max(1 - 0.7 * np.sqrt(beams / max(users * freedom, 1)), 0.5) ** 2
     return float(min(np.median(heard[-1]), 1.2 * heard.min()) / edge)
+
+
+def beam_signals(heard: np.ndarray, noise: float, freedom: float) -> np.ndarray:
+    """The signal [M] in each beam, as a mean over the users, less what chance put there.
+
+    The beams are principal axes of these same soundings. With γ beams for each sounding, a signal θ over the
+    noise is heard as (1 + θ)(1 + γ / θ), and (θ² − γ) / (θ + γ) of it lies along the axis that was found.
+    """
+    beams, users = heard.shape
+    ratio = max(beams - 1, 0.1) / max(users * freedom, 1)
+    excess = np.maximum(heard.mean(axis=1) / noise - 1 - ratio, 0)
+    signal = (excess + np.sqrt(np.maximum(excess**2 - 4 * ratio, 0))) / 2
+    return noise * np.maximum((signal**2 - ratio) / (signal + ratio), _UNHEARD * np.sqrt(ratio))
 
 
 def credible_share(claimed: np.ndarray, heard: np.ndarray, noise: float, freedom: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ from pixris.estimation.batch import stack_blocks
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.effort import effort_for
 from pixris.estimation.bayes.posterior import FEED, USERS, Belief, Centred, misfit, refine, variances
-from pixris.estimation.bayes.prior import Prior, energy
+from pixris.estimation.bayes.prior import Prior, energy, moments
+from pixris.estimation.bayes.specular import Means, Specular
 from pixris.scenario import Scenario
 
 # A user's power may fade or swell by this factor before its prior is scaled to follow.
@@ -27,7 +28,6 @@ class BayesModel:
     Attributes:
         beams: [M, M], unitary, one beam a column.
         user_power: [K], each user's usual state-dependent power, summed over the antennas.
-        bypass_power: [M, K], the power in each beam that does not depend on the state.
         direction_power: [1 + K, D], over the aperture's grid, for the feed and then each user.
     """
 
@@ -35,33 +35,11 @@ class BayesModel:
     aperture: Aperture
     scale: float
     beams: np.ndarray
-    priors: tuple[Prior, ...]
+    priors: list[Prior]
     noise_power: float
     user_power: np.ndarray
-    bypass_power: np.ndarray
+    specular: Specular
     direction_power: np.ndarray
-
-    @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        aperture: Aperture,
-        scale: float,
-        beams: np.ndarray,
-        priors: list[Prior],
-        beliefs: list[Belief],
-        data: Centred,
-        noise_power: float,
-        direction_power: np.ndarray,
-    ) -> "BayesModel":
-        """Complete the learned priors with the powers that the history's `beliefs` leave unexplained."""
-        user_power = priors[USERS].spread * np.sum(energy(priors[FEED].mean) + priors[FEED].spread)
-        _, total = variances(beliefs[FEED], beliefs[USERS], noise_power)
-        doubt = np.mean(total / (data.freedom + 1)[:, None, None], axis=0)
-        bypass = np.maximum(np.mean(np.abs(_bypass(data, *beliefs)) ** 2, axis=0) - doubt, 0.1 * doubt)
-        return cls(
-            scenario, aperture, scale, beams, tuple(priors), noise_power, user_power, bypass, direction_power
-        )
 
     def directions(self) -> LearnedDirections:
         """The priors' power at every point of the grid."""
@@ -75,27 +53,32 @@ class BayesModel:
         data = Centred.of(batch, self.aperture, self.beams * (batch.scale / unit))
         noise_power = soundings.noise_power or self.noise_power * unit**2
         noise = max(noise_power / unit**2, NOISE_FLOOR * self.user_power.max())
-        feed = Belief.before(self.priors[FEED], np.ones((1, len(self.beams))))
+        feed = Belief.before(self.priors[FEED], np.ones((1, len(self.priors[FEED].modes))))
         users = Belief.before(self.priors[USERS], user_levels(data, self.user_power, noise))
         # Until the feed is refined, little but its first beam is known.
         refine(USERS, replace(data, y=data.y[:, :1]), self.priors[USERS], users, feed.first(), noise)
-        beliefs = feed, users
-        for side in (FEED,) + (USERS, FEED) * (effort_for(self.scenario).block_rounds - 1):
-            step = refine(side, data, self.priors[side], beliefs[side], beliefs[1 - side], noise)
+        beliefs, means = [feed, users], Means(data, self.specular.mirror, noise)
+        for side in (FEED, USERS):
+            means.refine(side, self.priors, beliefs)
+        means.admit(self.specular.bypass, beliefs)
+        for side in (FEED,) + (USERS, FEED) * (effort_for(self.scenario).block_rounds - 2):
+            step = means.refine(side, self.priors, beliefs)
 
-        total = variances(feed, users, noise)[1]
-        ratio, total, freedom = misfit(step, data, total)[0], total[0], data.freedom[0]
+        floor, _, total = variances(FEED, data, feed, users, noise)
+        ratio, floor, total, freedom = misfit(step, data, total)[0], floor[0], total[0], data.freedom[0]
         excess, surprise = _judge(ratio, total, noise, freedom)
-        doubt = (total + excess) / (freedom + 1)
-        bypass = _bypass(data, feed, users)[0]
-        # A bypass far stronger than the history's is believed all the same.
-        bypass_power = np.maximum(self.bypass_power, np.abs(bypass) ** 2 - 6 * doubt)
-        trust = bypass_power / (bypass_power + doubt)
-        error = np.mean(total - noise + excess + trust * doubt, axis=0)
+        constant, doubt = means.constant(beliefs)
+        error = np.mean(total - noise + excess + doubt[0] + (total - floor + excess) / (freedom + 1), axis=0)
 
         table = _table(self.aperture, self.beams @ feed.field[0] * unit, users.field[0])
-        table += self.beams @ (trust * bypass) * (unit / len(table))
+        table += self.beams @ constant[0] * (unit / len(table))
         return Estimate(table, error * unit**2, noise_power, surprise)
+
+
+def expected_power(aperture: Aperture, priors: list[Prior]) -> np.ndarray:
+    """The state-dependent power [M, K] that the priors give a sounding."""
+    feed, users = ((moments(p.mean, p.rank) + p.spread).reshape(len(p.mean), -1) for p in priors)
+    return np.abs(feed @ aperture.coupling[FEED] @ users.T)
 
 
 def _table(aperture: Aperture, incident: np.ndarray, outgoing: np.ndarray) -> np.ndarray:
@@ -126,11 +109,3 @@ def user_levels(data: Centred, user_power: np.ndarray, noise_power: float) -> np
     low = np.maximum(heard - 2 * doubt, 0) / (USUAL_FADING * user_power)
     high = np.maximum(heard + 2 * doubt, doubt) * USUAL_FADING / user_power
     return np.where(freedom > 2, np.clip(1, low, high), 1)
-
-
-def _bypass(data: Centred, feed: Belief, users: Belief) -> np.ndarray:
-    """The blocks' mean sounding less what the fields explain of it, [T, M, K]."""
-    blocks, rank, _, elements = data.mean_response.shape
-    incident = feed.field.reshape(blocks, -1, rank, 1, elements)
-    scattered = np.sum(incident * data.mean_response[:, None], axis=2).reshape(feed.field.shape)
-    return data.mean_y - scattered @ users.field.swapaxes(1, 2)

@@ -1,4 +1,8 @@
-"""One side's Gaussian prior, compressed from the directions' powers to its leading modes."""
+"""One side's Gaussian prior, compressed from the directions' powers to its leading modes.
+
+A side's C columns, which are beams or users, form G independent groups of W. Each user is a group. Beams
+share one, since a scatterer reaches all of them with the same gain.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,58 +15,104 @@ from pixris.estimation.linear import adjoint
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """For each of C beams or users, field = `mean` + x · `modes` + a remainder, where x is white.
+    """For each group, fields = `mean` + x · `modes` + a remainder, where x [P] is white.
 
     Attributes:
         mean: [C, F], with F = R N.
-        modes: [C, P, F], orthogonal.
-        energies: [C, P], each mode's squared norm.
-        remainder: [C], the energy outside the modes, which acts as noise.
+        modes: [G, W, P, F], orthogonal over a group's W F entries.
+        remainder: [C, R, R], the moment outside the modes, which acts as noise.
     """
 
     mean: np.ndarray
     modes: np.ndarray
-    energies: np.ndarray
     remainder: np.ndarray
 
+    @property
+    def width(self) -> int:
+        return self.modes.shape[1]
+
+    @property
+    def rank(self) -> int:
+        return self.remainder.shape[-1]
+
     def scaled(self, factors: np.ndarray) -> "Prior":
-        """With each column's power about the mean multiplied by `factors` [C]."""
-        modes = self.modes * np.sqrt(factors).astype(np.float32)[:, None, None]
-        return Prior(self.mean, modes, self.energies * factors[:, None], self.remainder * factors)
+        """With each group's power about the mean multiplied by `factors` [G]."""
+        modes = self.modes * np.sqrt(factors).astype(np.float32)[:, None, None, None]
+        return Prior(self.mean, modes, self.remainder * factors.repeat(self.width)[:, None, None])
 
     @cached_property
-    def mean_along_modes(self) -> np.ndarray:
-        """Each mode's inner product with the mean, [C, P]."""
-        return (self.modes @ self.mean.conj()[..., None])[..., 0].conj()
+    def products(self) -> np.ndarray:
+        """[G, W R R, P P], such that the moments of x · `modes` are `products` · (x̄ ⊗ x)."""
+        groups, width, count, _ = self.modes.shape
+        parts = self.modes.reshape(groups, width, count, self.rank, -1).swapaxes(2, 3)
+        products = parts.conj()[:, :, None] @ parts.swapaxes(-1, -2)[:, :, :, None]
+        return products.reshape(groups, -1, count**2)
+
+    @cached_property
+    def mean_products(self) -> np.ndarray:
+        """[G, W R R, P], likewise between each mode and the mean."""
+        groups, width, count, _ = self.modes.shape
+        parts = self.modes.reshape(groups, width, count * self.rank, -1)
+        products = self.mean.conj().reshape(groups, width, self.rank, -1) @ parts.swapaxes(2, 3)
+        return products.conj().reshape(groups, -1, count, self.rank).swapaxes(2, 3).reshape(groups, -1, count)
 
     @cached_property
     def spread(self) -> np.ndarray:
-        """The expected energy [C] about the mean."""
-        return self.energies.sum(axis=1) + self.remainder
+        """The expected moment [C, R, R] about the mean."""
+        within = self.products[..., :: self.modes.shape[2] + 1].sum(axis=-1)
+        return within.reshape(self.remainder.shape) + self.remainder
 
 
-def compress(aperture: Aperture, side: int, powers: np.ndarray, mean: np.ndarray, guess: np.ndarray) -> Prior:
-    """The prior of rays with `powers` [C, D], by one step of subspace iteration from `guess` [C, P, F]."""
-    total = powers.sum(axis=1)
-    amplitudes = np.sqrt(powers / total[:, None]).astype(np.float32)[:, None]
-    gains = aperture.project(side, _unit(guess).conj()).conj() * amplitudes
-    gains = _unit(gains)
-    energies, rotation = _principal_axes(gains)
-    whitener = rotation / np.sqrt(energies + 1e-5)[..., None].astype(np.float32)
-    modes = aperture.radiate(side, (whitener @ gains) * amplitudes)
-    energies, rotation = _principal_axes(modes)
-    modes = (rotation * np.sqrt(total).astype(np.float32)[:, None, None]) @ modes
-    return Prior(mean, modes, energies * total[:, None], total * np.maximum(1 - energies.sum(axis=1), 0))
+def compress(
+    aperture: Aperture, side: int, powers: np.ndarray, sight: np.ndarray, guess: np.ndarray
+) -> Prior:
+    """The prior of rays whose gains have the covariances `powers` [G, D, W, W].
+
+    `sight` [C, F] is the line of sight. The feed's is the mean; a user's has a new gain in each block.
+
+    Its modes are one step of subspace iteration from X = `guess` [G, W, P, F]. With Σ the fields'
+    covariance, Σ ≈ Σ X (Xᴴ Σ X)⁻¹ Xᴴ Σ, which is Nyström's approximation and never exceeds Σ.
+    """
+    groups, width, count, size = guess.shape
+    by_column = np.einsum("gdww->gwd", powers).real
+    mean, ray = (sight, 0 * sight) if side == 0 else (0 * sight, sight)
+    wholes = by_column.sum(axis=2) + energy(ray).reshape(groups, width)
+    total = wholes.sum(axis=1)
+
+    # Σ X, through the grid.
+    guess = guess * (1 / np.sqrt(energy(guess).sum(axis=1) + 1e-30)).astype(np.float32)[:, None, :, None]
+    gains = aperture.project(side, guess.conj()).conj()
+    shares = (powers / total[:, None, None, None]).astype(np.complex64)
+    if width == 1:
+        gains *= shares.reshape(groups, 1, 1, -1)
+    else:
+        gains = (shares @ np.ascontiguousarray(gains.transpose(0, 3, 1, 2))).transpose(0, 2, 3, 1)
+    image, guess = (
+        part.swapaxes(1, 2).reshape(groups, count, -1) for part in (aperture.radiate(side, gains), guess)
+    )
+    ray = (ray.reshape(groups, 1, -1) / np.sqrt(total)[:, None, None]).astype(np.complex64)
+    image = image + (guess @ adjoint(ray)) * ray
+
+    # Whiten by Xᴴ Σ X, and turn to orthogonal modes.
+    overlap = (image @ adjoint(guess)).astype(complex)
+    diagonal = np.einsum("gpp->gp", overlap)
+    diagonal += 1e-4 * np.abs(diagonal) + 1e-6
+    whitener = np.linalg.inv(np.linalg.cholesky(overlap))
+    _, axes = np.linalg.eigh(whitener @ (image @ adjoint(image)) @ adjoint(whitener))
+    modes = (np.sqrt(total)[:, None, None] * adjoint(axes) @ whitener).astype(np.complex64) @ image
+    modes = np.ascontiguousarray(modes.reshape(groups, count, width, size).swapaxes(1, 2))
+
+    # What the modes leave has the patterns of the whole.
+    patterns = aperture.patterns[side].reshape(-1, aperture.rank)
+    whole = (by_column[:, :, None] * patterns.T) @ patterns.conj()
+    left = np.clip((wholes - energy(modes).sum(axis=2)) / by_column.sum(axis=2), 0, 1)
+    return Prior(mean, modes, (left[..., None, None] * whole).reshape(-1, aperture.rank, aperture.rank))
 
 
-def _principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The energies [C, P] of `rows` [C, P, F] once orthogonal, and the rotation [C, P, P] that does it."""
-    energies, vectors = np.linalg.eigh(rows @ adjoint(rows))
-    return np.maximum(energies, 0).astype(float), adjoint(vectors)
-
-
-def _unit(rows: np.ndarray) -> np.ndarray:
-    return rows * (1 / np.sqrt(energy(rows) + 1e-30)).astype(np.float32)[..., None]
+def moments(fields: np.ndarray, rank: int) -> np.ndarray:
+    """Σₙ f(n) f(n)ᴴ [..., R, R] of `fields` [..., R N]; its trace is the energy."""
+    parts = fields.reshape(*fields.shape[:-1], rank, -1)
+    return parts @ adjoint(parts)
 
 
 def energy(rows: np.ndarray) -> np.ndarray:
