@@ -15,11 +15,12 @@ from pixris.study.results import Results
 from pixris.study.store import Store
 from pixris.study.tables import Table, with_intervals
 
+SETUPS = {"setup1": "Setup 1", "setup2": "Setup 2"}
 SCHEMES = {"paper", "default", *PIXEL_BASELINES}
 
 
 def figures(results: Results, columns: list[int]) -> dict[str, str]:
-    """Of one setup and surface: the gain at the lowest SNR, and the rest at the highest."""
+    """Of one setup: the gain at the lowest SNR, and the rest at the highest."""
     columns = sorted(columns, key=lambda column: results.points[column].settings[SNR_KEY])
     snrs_db = np.array([results.points[column].settings[SNR_KEY] for column in columns], float)
     low, high = (f"{snr:g} dB".replace("-", "−") for snr in snrs_db[[0, -1]])
@@ -48,14 +49,13 @@ def main():
     parser.add_argument("folder")
     results = Results(Store(parser.parse_args().folder))
     cases = results.plan.cases
-    surfaces = [(case.setup, bool(case.scenario.multiport_source)) for case in cases]
-    if surfaces != [(setup, coupled) for setup in ("setup1", "setup2") for coupled in (False, True)]:
-        parser.error("that study does not sweep surface.multiport=none,reference in the paper's setups")
+    if [(case.setup, case.scenario.multiport_source) for case in cases] != [(name, "reference") for name in SETUPS]:
+        parser.error("that study is not of the paper's setups with surface.multiport=reference")
     if SCHEMES - set(results.plan.schemes) or len(cases[0].snrs_db) < 2:
         parser.error(f"that study needs several SNRs and the schemes {', '.join(sorted(SCHEMES))}")
     columns = [figures(results, part) for part in np.split(np.arange(len(results.points)), len(cases))]
     rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
-    header = ["", "Setup 1", "Coupled", "Setup 2", "Coupled"]
+    header = ["", *SETUPS.values()]
     rewrite({"coupling": [Table(f"On {len(results.drops)} drops:", header, rows).markdown()]})
     print(describe(results))
 

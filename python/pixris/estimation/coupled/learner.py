@@ -29,7 +29,7 @@ _FIRST_ROUNDS, _LATER_ROUNDS = 5, 2
 _SWEEP = 64
 # Variational Bayes understates its error by about this factor.
 _DOUBT = 1.45
-# A room fades if the usual user's memory is at most this many blocks, and half of those told.
+# A room fades if half the users' memories are at most this many blocks, and half of those told.
 _FADING_MEMORY = 4
 # A lasting fit with an unseen error below this is better than one block can give.
 _BEYOND_A_BLOCK = 0.1
@@ -117,8 +117,8 @@ class CoupledLearner:
         )
 
     def _is_fading(self) -> bool:
-        memory = np.median(self._default.report().memory)
-        return self._blocks > 2 and bool(memory <= min(_FADING_MEMORY, self._blocks / 2))
+        is_short = self._default.report().memory <= min(_FADING_MEMORY, self._blocks / 2)
+        return self._blocks > 2 and bool(is_short.mean() >= 0.5)
 
     def _best_of_block(self, modes: Modes, lasting: Estimate) -> Estimate:
         """The block's own estimate, unless the `lasting` one claims less error.
