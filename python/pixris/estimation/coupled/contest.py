@@ -11,8 +11,9 @@ from pixris.estimation.linear import squared
 _SPAN = 48  # The soundings that the running means cover.
 _FEWEST = 8
 _LOST_AFTER, _LOST_BY = 128, 1.1
-# A model that would get less of the weight than this gets none.
-_SLIGHT = 0.1
+# Below the least share the fit gets none: the search would chase a wrong Z's resonances, and lose rate.
+# Above the most it gets all.
+_LEAST_SHARE, _MOST_SHARE = 0.4, 0.9
 
 
 class Contest:
@@ -56,7 +57,7 @@ class Contest:
             return 0.0
         weights = self._counts / np.where(ours * rival > 0, np.minimum(ours, rival), np.inf)
         share = 0.5 + weights @ (rival - ours) / (2 * weights @ distance + 1e-300)
-        return 0.0 if share < _SLIGHT else 1.0 if share > 1 - _SLIGHT else float(share)
+        return 0.0 if share < _LEAST_SHARE else 1.0 if share > _MOST_SHARE else float(share)
 
     @property
     def is_lost(self) -> bool:
