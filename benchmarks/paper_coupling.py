@@ -49,7 +49,9 @@ def main():
     parser.add_argument("folder")
     results = Results(Store(parser.parse_args().folder))
     cases = results.plan.cases
-    if [(case.setup, case.scenario.multiport_source) for case in cases] != [(name, "reference") for name in SETUPS]:
+    if [(case.setup, case.scenario.multiport_source) for case in cases] != [
+        (name, "reference") for name in SETUPS
+    ]:
         parser.error("that study is not of the paper's setups with surface.multiport=reference")
     if SCHEMES - set(results.plan.schemes) or len(cases[0].snrs_db) < 2:
         parser.error(f"that study needs several SNRs and the schemes {', '.join(sorted(SCHEMES))}")

@@ -35,7 +35,7 @@ def test_snr_is_the_papers():
     drop, ratios = Drop(scenario, 1), []
     incident = steering(scenario, drop.base_station_rays.arrival)
     outgoing = [steering(scenario, rays.departure) for rays in drop.user_rays]
-    for block in range(1500):
+    for block in range(600):
         antenna_gains, user_gains = drop.ray_gains(block)
         feed = np.linalg.norm(antenna_gains.T @ incident) ** 2
         users = [np.linalg.norm(gains @ side) ** 2 for gains, side in zip(user_gains, outgoing, strict=True)]

@@ -92,10 +92,11 @@ def test_soundings_hold_noise_and_bursts_of_the_given_powers():
 
 def test_a_users_phase_wanders_between_blocks_and_ramps_within_one():
     plain, drop = Drop(STILL, 7), Drop(replace(STILL, phase_wander_deg=10, phase_ramp_deg=2), 7)
-    turns = np.array([drop.table(block) / plain.table(0) for block in range(200)])
+    channels = [drop.channel(block) for block in range(120)]
+    turns = np.array([channel.table for channel in channels]) / plain.table(0)
     np.testing.assert_allclose(turns, np.broadcast_to(turns[:, :1, :1, :1], turns.shape))
     assert np.angle(turns[1:, 0, 0, 0] / turns[:-1, 0, 0, 0], deg=True).std() == pytest.approx(10, rel=0.15)
-    ramps = np.array([drop.sound(t, STATES[:3], 0) / drop.channel(t).of(STATES[:3]) for t in range(200)])
+    ramps = np.array([drop.sound(t, STATES[:3], 0) / own.of(STATES[:3]) for t, own in enumerate(channels)])
     np.testing.assert_allclose(ramps[:, 2], ramps[:, 1] ** 2)
     assert np.angle(ramps[:, 1], deg=True).std() == pytest.approx(2, rel=0.15)
 

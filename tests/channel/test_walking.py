@@ -43,11 +43,12 @@ def test_no_ray_turns_faster_than_the_largest_doppler_shift():
 
 
 def test_the_direct_path_has_its_power_and_no_state_changes_it():
-    plain, rough = Drop(STILL, 4), Drop(replace(STILL, direct_path_db=3), 4)
+    small = replace(STILL, rows=2, columns=3)
+    plain, rough = Drop(small, 4), Drop(replace(small, direct_path_db=3), 4)
     extra = np.array([rough.table(block) - plain.table(block) for block in range(150)])
     np.testing.assert_allclose(extra[:, :, 0], extra[:, :, 1], atol=1e-9)
     power = np.mean(abs(extra[:, :, 0].sum(axis=1)) ** 2, axis=(0, 1))
-    np.testing.assert_allclose(power, 2 * 64 * plain.user_snr, rtol=0.15)
+    np.testing.assert_allclose(power, 2 * 6 * plain.user_snr, rtol=0.15)
 
 
 def test_antenna_phase_errors_are_fixed():

@@ -1,11 +1,13 @@
 import shutil
+from functools import cache
 
 import numpy as np
 import pytest
+from sharing import once
 
 from pixris import InputError, load_element
 from pixris.cli import main
-from pixris.element.design.cell import NEIGHBOURS, _solve_group, mutual_impedance, reference_cell
+from pixris.element.design.cell import NEIGHBOURS, _solve_group, mutual_impedance, reference_cell, solve_cell
 from pixris.element.design.coupling import (
     PHI,
     THETA,
@@ -22,11 +24,16 @@ pytestmark = pytest.mark.skipif(shutil.which("nec2c") is None, reason="needs nec
 
 
 @pytest.fixture(scope="module")
-def own_element(tmp_path_factory):
-    path = tmp_path_factory.mktemp("design") / "own.npz"
-    flags = "--frequency-hz 5.8e9 --pitch-m 0.025 --pixels 3 --switches 2 --on-ohm 4 --off-farad 5e-14"
-    assert main(["element", "design", *flags.split(), "--steps", "100", "-o", str(path)]) == 0
-    return load_element(path)
+def own_element():
+    def design(folder):
+        flags = "--frequency-hz 5.8e9 --pitch-m 0.025 --pixels 3 --switches 2 --on-ohm 4 --off-farad 5e-14"
+        assert (
+            main(["element", "design", *flags.split(), "--steps", "100", "-o", str(folder / "own.npz")]) == 0
+        )
+
+    with pytest.MonkeyPatch.context() as patch:  # Its cell and pairs are the same in every array.
+        patch.setattr("pixris.element.design.coupling.solve_cell", cache(solve_cell))
+        yield load_element(once("own-element", design) / "own.npz")
 
 
 def test_a_design_follows_the_users_flags(own_element):
