@@ -6,25 +6,29 @@ from dataclasses import replace
 
 import numpy as np
 import yaml
-from flowgraphs import ROOT, collect, pixris, running, wait_until
+from flowgraphs import collect, pixris, running, wait_until
 from gnuradio.pixris._closed_loop import ClosedLoop
-from sharing import compile_flowgraphs
+from sharing import compile_flowgraphs, once
 
 from pixris.channel import Drop, channel_of
 
 
-def compile_swapped(folder, examples=ROOT / "examples"):
+def compile_swapped(examples):
     """Return each framed USRP example's class by name."""
     sources = sorted(path for path in examples.glob("usrp_*.grc") if "power_only" not in path.stem)
-    for source in sources:
-        graph = yaml.safe_load(source.read_text())
-        for block in graph["blocks"]:
-            if block["id"].startswith("uhd_usrp_"):
-                block["id"] = block["id"].replace("uhd_usrp_", "pixris_standin_")
-                user = "user" if source.stem == "usrp_user" else "-1"
-                block["parameters"] = {"channels": block["parameters"]["nchan"], "user": user}
-        (folder / source.name).write_text(yaml.safe_dump(graph))
-    compile_flowgraphs(folder, [folder / source.name for source in sources])
+
+    def fill(folder):
+        for source in sources:
+            graph = yaml.safe_load(source.read_text())
+            for block in graph["blocks"]:
+                if block["id"].startswith("uhd_usrp_"):
+                    block["id"] = block["id"].replace("uhd_usrp_", "pixris_standin_")
+                    user = "user" if source.stem == "usrp_user" else "-1"
+                    block["parameters"] = {"channels": block["parameters"]["nchan"], "user": user}
+            (folder / source.name).write_text(yaml.safe_dump(graph))
+        compile_flowgraphs(folder, [folder / source.name for source in sources])
+
+    folder = once(f"swapped-{examples.name}", fill)
     programs = {source.stem: folder / f"{source.stem}.py" for source in sources}
     assert not any("uhd" in program.read_text() for program in programs.values())
     return {name: runpy.run_path(str(program))[name] for name, program in programs.items()}

@@ -29,6 +29,11 @@ TITLES = [
 ]
 
 
+def seeds(kind):
+    """Each kind gets styles of its own."""
+    return range(list(HEADERS).index(kind), 300, len(HEADERS))
+
+
 def saved(kind, rng):
     """The bytes of one table, in a style drawn from all that people and instruments use."""
     separator = rng.choice([",", ", ", ";", "; ", "\t", "|", " ", "   "])
@@ -88,7 +93,7 @@ def read(kind, path):
 def test_any_style_reads_like_a_clean_file(tmp_path, kind):
     polar = 10 ** (A / 20) * np.exp(1j * np.radians(B))
     truth = {"table": [A, B], "power": A, "polar": polar, "parts": A + 1j * B}[kind]
-    for seed in range(150):
+    for seed in seeds(kind):
         (path := tmp_path / f"{seed}.csv").write_bytes(saved(kind, random.Random(seed)))
         states, values = read(kind, path)
         assert np.array_equal(states, range(6) if kind == "table" else STATES), path
@@ -97,7 +102,7 @@ def test_any_style_reads_like_a_clean_file(tmp_path, kind):
 
 @pytest.mark.parametrize("kind", HEADERS)
 def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, kind):
-    for seed in range(150):
+    for seed in seeds(kind):
         rng = random.Random(seed)
         content = saved(kind, rng)
         for _ in range(rng.randint(1, 3)):

@@ -12,13 +12,13 @@ from pixris.link.calibration import load_calibration
 
 
 @pytest.fixture(scope="module")
-def classes(tmp_path_factory):
-    return compile_swapped(tmp_path_factory.mktemp("usrp"))
+def classes():
+    return compile_swapped(ROOT / "examples")
 
 
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    return compile_swapped(tmp_path_factory.mktemp("released"), ROOT / "tests/fixtures/flowgraphs_v1")
+def released():
+    return compile_swapped(ROOT / "tests/fixtures/flowgraphs_v1")
 
 
 @pytest.fixture

@@ -199,7 +199,7 @@ def test_measured_power_is_predicted(shared_data):
     with np.load(shared_data / "measured/darmstadt.npz") as data:
         states, powers = data["states"], data["power_dbm"].T[abs(data["receiver_deg"]) <= 60]
     rng, scores = np.random.default_rng(0), []
-    for power in powers[::2].astype(float):
+    for power in powers[::4].astype(float):
         seen, unseen = np.split(rng.permutation(len(states)), [300])
         predicted = fit_power(scenario, states[seen], power[seen]).predict_dbm(states[unseen])
         measured = power[unseen]

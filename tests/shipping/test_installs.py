@@ -59,7 +59,7 @@ def test_a_wheel_built_from_the_source_archive(user):
 
     user.run("pixris", "register", "--examples", "examples")
     example = user.home / "examples/uplink_sounding.grc"
-    example.write_text(example.read_text() + "# mine\n")
+    example.write_text(example.read_text().replace("value: '12'", "value: '4'") + "# mine\n")
     assert "Kept your" in user.run("pixris", "register", "--examples", "examples")
     assert "# mine" in example.read_text()
     # GRC runs a flowgraph with the interpreter that started it, so that must be the environment's.
