@@ -23,7 +23,6 @@ from pixris.link import Frame
 
 MEMORY_BYTES, CPU_S = 2**31, 30
 MIB = 2**20
-RAYS = Path(__file__).resolve().parents[1] / "tests/fixtures/rays_v1.npz"
 
 
 def text(name, content):
@@ -77,7 +76,7 @@ CASES = {
     "antennas": lambda: scenario("base_station.antennas = [17, 16]"),
     "users": lambda: scenario("users = 129\nbase_station.antennas = [16, 16]"),
     "ports": lambda: scenario("surface = {rows = 33, columns = 32, multiport = 'reference'}"),
-    "rays": lambda: load_rays(arrays("r.npz", **{**np.load(RAYS), "feed_gain": np.ones(100_001)})),
+    "rays": lambda: load_rays(arrays("r.npz", feed_gain=1, user0_gain=np.ones(100_001))),
     "traced users": lambda: trace_room(None, None, users=np.ones((10_001, 3)), **PLACES),
     "states": lambda: scenario("surface.element = 'phase:4097'"),
     "plotted states": lambda: f"element plot phase:65 -o p.png --states {','.join(map(str, range(65)))}",

@@ -37,9 +37,19 @@ def follow(tmp_path, monkeypatch, capfd):
                 assert NUMBER.sub("0", text) in NUMBER.sub("0", printed)
             else:
                 Path(re.match(r"# (\S+)\n", text)[1]).write_text(text)
+        assert untracked_files() <= {"LICENSE"}
         return printed
 
     return follow
+
+
+def untracked_files():
+    """What git would list here, under the clone's rules."""
+    if not shutil.which("git"):
+        return set()
+    subprocess.run(["git", "init", "--quiet"], check=True)
+    command = ["git", "ls-files", "--others", "--exclude-from", ROOT / ".gitignore"]
+    return set(subprocess.check_output(command, text=True).splitlines())
 
 
 def run(line):

@@ -72,7 +72,7 @@ class Monitor(Block):
             yield Remark("beacon", "no_time", "the samples have no rx_time tag; take them from a USRP source")
         elif not source._rate_is_right:
             text = f"the radio does not run at {source._nominal_rate:.0f} S/s; set its master clock rate"
-            yield Remark("beacon", "wrong_rate", text + ", or this block's sample_rate")
+            yield Remark("beacon", "wrong_rate", text + ", or the sample_rate given here")
         elif now - self._moved_at > _SILENCE_S and not source._is_simulated:
             yield Remark("beacon", "no_samples", "the radio gives no samples")
         totals = Counter(dict(source.faults)) + Counter(dict(self._sink.faults))

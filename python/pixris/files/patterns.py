@@ -54,7 +54,7 @@ def checked_patterns(states: np.ndarray, rows: int, columns: int, state_count: i
             f"{element_count} elements, one pattern a row{hint}"
         )
     states = states.reshape(-1, element_count)
-    if (bad := _not_states(states, state_count)).any():
+    if (bad := not_states(states, state_count)).any():
         raise InputError(
             f"row {bad.any(axis=1).argmax()} (from 0): {_complaint(states[bad][0], state_count)}"
         )
@@ -84,7 +84,7 @@ def parse_pattern(text: str, element_count: int, state_count: int) -> np.ndarray
             f"the pattern has the wrong length: {len(values)} states "
             f"for the scenario's {element_count} elements"
         )
-    if (bad := _not_states(values, state_count)).any():
+    if (bad := not_states(values, state_count)).any():
         raise InputError(_complaint(values[bad][0], state_count))
     return values.astype(np.int32)
 
@@ -115,7 +115,8 @@ def _unpack(word: str, element_count: int, bits: int) -> np.ndarray:
     return table @ (1 << np.arange(bits)[::-1])
 
 
-def _not_states(values: np.ndarray, state_count: int) -> np.ndarray:
+def not_states(values: np.ndarray, state_count: int) -> np.ndarray:
+    """Which of a file's numbers are no state, so that a message can say where they stand."""
     bad = (values < 0) | (values >= state_count)
     return bad | (values != np.floor(values)) if values.dtype.kind == "f" else bad
 

@@ -197,6 +197,7 @@ def is_there(window: np.ndarray, sequence: np.ndarray, chance: float) -> bool:
 
 
 def _refine(samples: np.ndarray, sequence: np.ndarray, step: int, position: float, frequency: float) -> Fix:
+    """Move to the peak of P(τ, f) = Σₘ |Σᵢ yₘ(τ + i) sᵢ* exp(−2πj f i)|², by a parabola in τ, then in f."""
     size = len(sequence)
     start = int(position) - MARGIN * step
     samples = samples[:, start : start + (size + 2 * MARGIN) * step]

@@ -11,7 +11,7 @@ from pixris.errors import InputError
 from pixris.estimation import Soundings
 from pixris.files import PathLike, save_arrays
 from pixris.files.arrays import load_arrays
-from pixris.files.patterns import check_grid
+from pixris.files.patterns import check_grid, not_states
 from pixris.recording.capture_spool import FORMAT_VERSION, SUFFIX, read_spool
 from pixris.scenario import Scenario
 
@@ -43,9 +43,8 @@ class Capture:
             )
         if np.isinf(y).any():
             raise InputError(f"y is infinite at {np.argwhere(np.isinf(y))[0].tolist()}")
-        whole = (states >= 0) & (states <= MAX_STATE) & (states == np.floor(states))
-        if not whole.all():
-            where = np.argwhere(~whole)[0].tolist()
+        if (bad := not_states(states, MAX_STATE + 1)).any():
+            where = np.argwhere(bad)[0].tolist()
             raise InputError(
                 f"states must be whole numbers from 0 to {MAX_STATE}, but states{where} is {states[*where]}"
             )

@@ -86,15 +86,8 @@ class DnnElement(Element):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a file that `load_element` reads."""
-        save_model(
-            path,
-            FORMAT,
-            VERSION,
-            self.frequency_hz,
-            parameters=self.parameters,
-            inputs=self.inputs,
-            notes=json.dumps(self.notes),
-        )
+        arrays = {"parameters": self.parameters, "inputs": self.inputs, "notes": json.dumps(self.notes)}
+        save_model(path, FORMAT, VERSION, self.frequency_hz, **arrays)
 
 
 def dnn_from_arrays(arrays: Mapping[str, np.ndarray]) -> DnnElement:

@@ -64,7 +64,12 @@ def bend_cost(bend: np.ndarray) -> float:
 
 
 def refine(design: Design, fit: RayFit, steps: int) -> RayFit:
-    """Improve every parameter for at most `steps` steps. The noise's variance is fitted too."""
+    """Improve every parameter x for at most `steps` steps. The noise's variance is fitted too:
+
+        minimise (R/2) log σ² + ½ Σ precision x² + bend_cost,    σ² = mean e²,  e = a − √(|h|² + floor²)
+
+    A step solves (JᵀJ + σ² prior + damping × scale) δ = Jᵀe − σ² prior x, with J the amplitudes' slopes.
+    """
     precision = _prior_precision(design, len(fit.gains))
     values, count = _pack(fit), len(design.amplitudes)
 
@@ -85,6 +90,7 @@ def refine(design: Design, fit: RayFit, steps: int) -> RayFit:
         normal = jacobian.T @ jacobian + np.diag(prior)
         gradient = jacobian.T @ errors - prior * values
         scale = np.diag(normal.diagonal() + 1e-3 * count)
+        # Damp harder until a step lowers the cost, and give up if none does.
         for _ in range(6):
             moved = values + np.linalg.solve(normal + damping * scale, gradient)
             with np.errstate(over="ignore", invalid="ignore"):
