@@ -61,6 +61,22 @@ class Fit:
             self.leftover.table[..., users] = 0
         self.total = np.where(users, self.noise + self.signal, self.total)
 
+    def turn(self, rotation: np.ndarray) -> None:
+        """Take new beams, which are the rows of the unitary `rotation` [M, M] times the present ones."""
+        self.sides[FEED].turn(rotation)
+        shares, rotation = np.abs(rotation) ** 2, rotation.astype(np.complex64)
+        self.table, self.signal, self.total = rotation @ self.table, shares @ self.signal, shares @ self.total
+        if isinstance(self.leftover.table, np.ndarray):
+            self.leftover.table = rotation @ self.leftover.table
+
+    def steer(self, steps: np.ndarray, line: np.ndarray) -> None:
+        """Move the feed by `steps` [2] of the grid to `line` [F], and the users the other way."""
+        feed = self.sides[FEED]
+        feed.steer(steps)
+        self.sides[USERS].steer(-steps)
+        overlaps = feed.mean @ line.conj()
+        feed.mean = np.outer(overlaps / (np.linalg.norm(overlaps) + TINY), line)
+
     def refine(self, likelihood: Likelihood, learn: bool, surface: bool = False) -> None:
         """One round over both sides. It may also `learn` their priors, and refine the `surface`."""
         descent = Descent(likelihood, self.table)

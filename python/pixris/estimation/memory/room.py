@@ -20,6 +20,8 @@ FOCUSED = 6.0
 RESTART_GROWTH = 3.5
 # The priors are learned further when the soundings have grown by this share, or by this number.
 LEARNING_GROWTH, LEARNING_INTERVAL = 0.15, 1536
+# A fit to fewer soundings than this settles slowly, so it learns a round for each block, in this range.
+FEW, ROUNDS = 128, (2, 6)
 # The fields are refined when the soundings that they rest on have been renewed by this share, or this number.
 FOLLOWING_GROWTH, FOLLOWING_INTERVAL = 0.045, 256
 # After a change, the fit begins afresh if every other user has a relative error above this.
@@ -55,6 +57,7 @@ class RoomMemory:
         self.was_settled, self.has_rested = np.zeros(users, bool), False
         self._left_out, self._proof = 0, Proof(users)
         self._told = self._told_at_start = len(first.y)
+        self._learned_at = 0
         self._unlearned, self._unfollowed, self._unused = 0.0, 0.0, 0
         self._memories.rebuild(self.study.fit, self.window, *self.study.unseen())
 
@@ -125,10 +128,11 @@ class RoomMemory:
             self._told_at_start = self._told
             study.restart()
         elif must_learn or self.changed.any():
-            study.learn(rounds=8 if self.changed.any() else 2)
+            waited = np.clip(window.newest - self._learned_at, *ROUNDS) if held.max() < FEW else ROUNDS[0]
+            study.learn(rounds=8 if self.changed.any() else int(waited))
         else:
             return study.follow()
-        self._unlearned = 0
+        self._unlearned, self._learned_at = 0, window.newest
         self._memories.rebuild(study.fit, window, *study.unseen())
 
     def error(self) -> np.ndarray:

@@ -50,6 +50,24 @@ class Side:
         self._rounds[columns] = 0
         self._compress(self._overlaps())
 
+    def turn(self, rotation: np.ndarray) -> None:
+        """Take new columns, which are the rows of the unitary `rotation` [C, C] times the present ones."""
+        self.field, self.mean, shares = rotation @ self.field, rotation @ self.mean, squared(rotation)
+        self.spectrum.blend(shares)
+        self._axes = self._axes[shares.argmax(axis=1)]
+        self._compress(self._overlaps())
+
+    def steer(self, steps: np.ndarray) -> None:
+        """Move all rays by `steps` [2] of the grid, up and across. Their patterns are left to be refined."""
+        grid = self._plain
+        up, across = steps * [grid.up[1] - grid.up[0], grid.across[1] - grid.across[0]]
+        ramp = np.tile(
+            np.exp(1j * np.add.outer(up * grid.row_phase, across * grid.column_phase)).ravel(), grid.rank
+        )
+        self.field, self.mean, self._axes = ramp * self.field, ramp * self.mean, ramp * self._axes
+        self.spectrum.roll(steps)
+        self._compress(self._overlaps())
+
     def mix(self, matrix: np.ndarray, fields: np.ndarray) -> np.ndarray:
         """Multiply the patterns of `fields` [..., F] by `matrix` [R, R]."""
         return (matrix @ fields.reshape(*fields.shape[:-1], len(matrix), -1)).reshape(fields.shape)

@@ -40,6 +40,18 @@ class Spectrum:
         self._least[columns] = 1e-5 * totals
         self.powers = self._blurred(self._strengths).sum(axis=0)
 
+    def roll(self, steps: np.ndarray) -> None:
+        """Move every power by `steps` [2] of the grid, up and across."""
+        grids = self._strengths.reshape(*self._strengths.shape[:2], *self._shape)
+        self._strengths = np.roll(grids, tuple(steps), (2, 3)).reshape(self._strengths.shape)
+        self.powers = self._blurred(self._strengths).sum(axis=0)
+
+    def blend(self, shares: np.ndarray) -> None:
+        """Make each column's powers a mixture of the present ones, by the rows of `shares` [C, C]."""
+        self._strengths, self.powers, self._least = (
+            shares @ x for x in (self._strengths, self.powers, self._least)
+        )
+
     def update(self, found: np.ndarray, expected: np.ndarray, pooled: bool) -> None:
         """MacKay's step towards the most likely strengths: times the pull found, over the pull expected.
 

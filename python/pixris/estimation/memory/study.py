@@ -7,7 +7,7 @@ from pixris.estimation.bayes.bearing import find_feed
 from pixris.estimation.bayes.levels import first_noise
 from pixris.estimation.bayes.posterior import FEED
 from pixris.estimation.linear import adjoint, squared
-from pixris.estimation.memory import alignment, bursts
+from pixris.estimation.memory import aiming, alignment, bursts
 from pixris.estimation.memory.fit import LEAST_NOISE, Fit
 from pixris.estimation.memory.likelihood import TINY, Archive, Likelihood, sounded, spread
 from pixris.estimation.memory.window import Window
@@ -77,6 +77,8 @@ class Study:
     def learn(self, rounds: int, rays_first: int = 0) -> None:
         """Refine everything, the priors included, and judge the window's soundings again."""
         fit = self.fit
+        if not rays_first:
+            self._aim()
         likelihood = self._likelihood()
         for index in range(rounds + _MOST_EXTRA_ROUNDS):
             before = fit.total.sum()
@@ -87,6 +89,8 @@ class Study:
             is_last = index + 1 >= rounds and fit.total.sum() > _SETTLED * before
             if is_last or index % 4 == 2:
                 self._review(likelihood, fit.unseen(likelihood, residual))
+                if rays_first and not is_last:
+                    self._aim()
                 likelihood = self._likelihood()
                 if likelihood.freedom.max() >= 0.5:
                     self.heard = likelihood.power(likelihood.centred(likelihood.y))
@@ -167,6 +171,14 @@ class Study:
         table = table.swapaxes(0, 1).reshape(-1, mean.size) @ turn.T.astype(np.complex64)
         table = window.scale * table.reshape(len(centre), -1, *mean.shape).astype(complex)
         return table, error.mean(axis=0) * window.scale**2
+
+    def _aim(self) -> None:
+        window, likelihood = self._window, self._likelihood()
+        if window.is_varied:
+            self.sight = aiming.aim_feed(self._aperture, self.fit, likelihood, self.sight)
+        # The archive is kept in the beams that it began in.
+        if window.archive is None:
+            window.beams = window.beams @ aiming.aim_beams(self.fit, likelihood)
 
     def _first_likelihood(self) -> Likelihood:
         y = self._window.rows.y
