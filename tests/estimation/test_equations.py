@@ -10,7 +10,7 @@ from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.posterior import FEED, MODEL_ERROR, USERS, Belief, Centred, refine
 from pixris.estimation.bayes.prior import Prior, moments
 from pixris.estimation.memory import alignment
-from pixris.estimation.memory.fit import Fit
+from pixris.estimation.memory.fit import SEARCH_COST, Fit
 from pixris.estimation.memory.likelihood import Archive, Descent, Likelihood, sounded
 from pixris.estimation.memory.side import Side
 
@@ -125,6 +125,14 @@ def test_the_memorys_fields_make_the_table_and_its_error(aperture, normal):
     rows = fit.user_rows(states) @ fit.sides[USERS].field.T
     assert np.allclose(rows.reshape(5, 2, 2), sounded(table, states), atol=1e-2)
 
+    fit.table, turn = table.astype(np.complex64), np.linalg.qr(normal(2, 2))[0]
+    fit.turn(turn)
+    fit.steer(np.array([2, -3]), normal(size))
+    fit.sides[FEED].rescale(0.5)
+    fit.sides[USERS].rescale(2)
+    assert np.allclose(fit.table, turn @ table, atol=1e-2)
+    assert np.allclose(fit.lift(FEED, fit.sides[FEED].field), fit.table, atol=1e-2)
+
     fit.count[:] = 20
     for _ in range(10):
         fit.weigh()
@@ -132,7 +140,10 @@ def test_the_memorys_fields_make_the_table_and_its_error(aperture, normal):
     floor = 0.5 + fit.misfit + np.outer(feed_error, user_error)
     total = floor + np.outer(feed_error, user_reach) + np.outer(feed_reach, user_error)
     assert np.allclose(fit.floor, floor, rtol=1e-3) and np.allclose(fit.total, total, rtol=1e-3)
-    assert np.allclose(fit.error, total - 0.5 - fit.misfit, rtol=1e-2)
+    feed_precision, user_precision = fit.precisions
+    searched = np.outer(1 / feed_precision, user_reach) + np.outer(feed_reach, 1 / user_precision)
+    searched = np.minimum(SEARCH_COST * searched, 0.5)
+    assert np.allclose(fit.error, total - 0.5 - fit.misfit + searched, rtol=1e-2)
     assert np.allclose(fit.precisions[USERS], feed_reach @ (20 / total), rtol=1e-2)
 
 

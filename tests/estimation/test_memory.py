@@ -11,7 +11,8 @@ import pytest
 from pixris import Loop, Scenario
 from pixris.channel import Drop, channel_of
 from pixris.estimation import centred_nmse, nmse
-from pixris.estimation.memory import window
+from pixris.estimation.bayes.aperture import Aperture
+from pixris.estimation.memory import aiming, bursts, window
 from pixris.estimation.memory.fit import Fit
 from pixris.estimation.memory.likelihood import sounded, spread
 
@@ -19,8 +20,8 @@ ROOM = Scenario(rows=4, columns=4, users=2, antennas=(2, 1), snr_db=0, still=Tru
 ROOM = replace(ROOM, direct_path_db=0, antenna_phase_error_deg=180)
 
 
-def play(blocks, count=16, believed=None, noise_power=1.0, estimator="bayes", **changes):
-    drop = Drop(replace(ROOM, **changes), 3)
+def play(blocks, count=16, believed=None, noise_power=1.0, estimator="bayes", seed=3, **changes):
+    drop = Drop(replace(ROOM, **changes), seed)
     loop = Loop(believed or drop.scenario, estimator)
     for block in range(blocks):
         states = loop.ask(count)
@@ -45,34 +46,37 @@ def test_the_compiled_sums_are_the_channel_and_its_transpose():
 
 
 def test_single_soundings_add_up_and_the_noise_is_learned():
-    loop, _, truth = play(100, count=1, noise_power=None)
+    loop, _, truth = play(64, count=1, noise_power=None)
     assert centred_nmse(loop.estimate().table, truth) < 0.05
     assert loop.estimate().noise_power == pytest.approx(1, rel=0.4)
-    assert loop.report().memory.min() > 80
+    assert loop.report().memory.min() > 52
 
 
 def test_a_still_room_goes_on_improving_past_the_window_and_raises_no_alarm(monkeypatch):
     monkeypatch.setattr(window, "MOST_SOUNDINGS", 96)
-    early, _, truth = play(6)
-    loop, _, _ = play(60)
-    assert centred_nmse(loop.estimate().table, truth) < 0.33 * centred_nmse(early.estimate().table, truth)
+    loop, drop, truth = play(6)
+    early, wanted = centred_nmse(loop.estimate().table, truth), loop.soundings_wanted
+    for block in range(6, 33):
+        states = loop.ask(32)
+        loop.tell(states, drop.sound(block, states), 1.0)
+    assert centred_nmse(loop.estimate().table, truth) < 0.33 * early
     report = loop.report()
-    assert report.memory.min() > 40
+    assert report.memory.min() > 22
     assert not report.changes.any() and not report.left_out and not report.warnings
     assert 0.6 < stated_over_true(loop, truth) < 1.6
-    assert loop.soundings_wanted < early.soundings_wanted <= 16
+    assert loop.soundings_wanted < wanted <= 16
 
 
 def test_only_the_user_who_moved_is_forgotten():
-    loop, _, truth = play(16, moved_at_block=12)
+    loop, _, truth = play(11, moved_at_block=7)
     report = loop.report()
     assert report.changes.tolist() == [1, 0]
-    assert report.memory == pytest.approx([4, 16], abs=1)
+    assert report.memory == pytest.approx([4, 11], abs=1)
     assert centred_nmse(loop.estimate().table, truth) < 0.04
 
 
 def test_a_drifting_user_gets_a_short_memory():
-    loop, _, truth = play(24, speed_m_s=0.1)
+    loop, _, truth = play(14, speed_m_s=0.1)
     assert loop.report().memory.max() < 8
     assert centred_nmse(loop.estimate().table, truth) < 0.1
 
@@ -85,7 +89,7 @@ def test_phase_and_frequency_may_wander():
     assert not loop.report().changes.any()
 
 
-@pytest.mark.parametrize(("blocks", "count"), [(10, 16), (50, 2)])
+@pytest.mark.parametrize(("blocks", "count"), [(7, 16), (36, 2)])
 def test_bursts_are_left_out_and_counted(blocks, count):
     loop, drop, truth = play(blocks, count, interference_share=0.08)
     hit = sum(drop.bursts(block, count).sum() for block in range(blocks))
@@ -93,8 +97,25 @@ def test_bursts_are_left_out_and_counted(blocks, count):
     assert centred_nmse(loop.estimate().table, truth) < 0.04
 
 
+@pytest.mark.parametrize("size", [1, 4, 16])
+def test_bursts_close_together_do_not_hide_each_other_but_a_change_is_no_burst(size):
+    energies = np.random.default_rng(0).gamma(4, 1 / 4, (24, 2))
+    hit = np.isin(np.arange(24), [19, 22, 23])
+    assert (bursts.are_clean(energies + 100 * hit[:, None], np.array([size]), 4) == ~hit).all()
+    energies[-max(size, 5) :] *= 100
+    assert bursts.are_clean(energies, np.array([size]), 4)[-size:].all()
+
+
+def test_the_feed_is_found_from_a_table():
+    drop = Drop(replace(ROOM, rows=8, columns=8, users=1, antennas=(1, 1), k_factor_db=20), 0)
+    aperture, table = Aperture(drop.scenario), drop.table(0)[:, :, 0].swapaxes(0, 1)
+    row, column = divmod(aiming.better_sight(aperture, 30 * table, present=0), len(aperture.across))
+    truth = drop.base_station_rays.arrival[0, :2]
+    assert [aperture.across[column], aperture.up[row]] == pytest.approx(truth, abs=0.13)
+
+
 def test_a_jammed_block_and_an_absent_user_cost_nothing():
-    loop, drop, truth = play(8)
+    loop, drop, truth = play(5)
     states = loop.ask(16)
     loop.tell(states, drop.sound(8, states, noise_power=1e4), 1.0)
     for block in (9, 10):
@@ -140,6 +161,14 @@ def test_it_is_no_worse_than_zero_in_deep_noise(still):
     loop, _, truth = play(12, snr_db=-35, still=still, direct_path_db=None)
     assert centred_nmse(loop.estimate().table, truth) < 1.03
     assert nmse(loop.estimate().table, truth) < 1.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_of_noise_is_not_believed(seed):
+    """With eight antennas one beam is always loud by chance, and no line of sight pins the feed."""
+    room = {"antennas": (4, 2), "line_of_sight": False, "direct_path_db": None}
+    loop, _, truth = play(3, count=32, seed=seed, snr_db=-35, **room)
+    assert centred_nmse(loop.estimate().table, truth) < 1.03
 
 
 def test_the_memory_rests_in_a_fading_room_and_wakes_once_it_is_still(monkeypatch):

@@ -20,6 +20,10 @@ LEAST_MISFIT = 1e-9
 LEAST_NOISE = 1e-12
 # The misfit is taken to be this many standard errors below its measure.
 MISFIT_CAUTION = 2.0
+# The directions were chosen on the same soundings. That errs as this many more unknowns a beam or user would.
+SEARCH_COST = 3.0
+# With no line of sight to pin it, the scale drifts from the users to the feed. It is put back at this power.
+LOUDEST_FEED = 4.0
 
 
 class Fit:
@@ -84,6 +88,10 @@ class Fit:
         for side in (USERS, FEED):
             self._refine_side(descent, side, learn)
             self.weigh()
+        if learn and (power := self.reaches[FEED].sum()) > LOUDEST_FEED:
+            self.sides[FEED].rescale(power**-0.5)
+            self.sides[USERS].rescale(power**0.5)
+            self.weigh()
         if surface:
             self._refine_surface(descent)
         self.table = descent.table
@@ -106,9 +114,10 @@ class Fit:
             self.errors = [self.sides[side].error(self.precisions[side]) for side in (FEED, USERS)]
             self.total = unexplained + self.variety * self._table_error(*self.errors)
         self.floor = (unexplained + self.variety * np.outer(*self.errors)).astype(np.float32)
-        self.error = self._table_error(
-            *(self.sides[s].error(self.precisions[s], True) for s in (FEED, USERS))
-        )
+        searched = np.outer(1 / (self.precisions[FEED] + TINY), user_reach)
+        searched += np.outer(feed_reach, 1 / (self.precisions[USERS] + TINY))
+        candid = (self.sides[side].error(self.precisions[side], candid=True) for side in (FEED, USERS))
+        self.error = self._table_error(*candid) + np.minimum(SEARCH_COST * searched, self.signal / 2)
 
     def _table_error(self, feed: np.ndarray, users: np.ndarray) -> np.ndarray:
         """[M, K], from the energies of the fields' errors."""

@@ -18,11 +18,9 @@ from pixris.estimation.memory.spectrum import Spectrum
 MODES = 24
 # The most power that one pattern is taken to carry over another.
 _UNEVENNESS = 30
-# A mode's variance λ is learned from the very gain that it shrinks. By Stein's identity the error then
-# exceeds the posterior's λ d by about 2 λ d², where d = 1 / (1 + τ λ). This is that factor, as simulated.
-FLATTERY = 2.5
-# The same for the white rest, which also overstates its error while it is half known: times d, and d (1 − d).
-REST_FLATTERY = (1.7, -4.5)
+# The white rest of a learned spectrum understates its error while it is unknown, and overstates it when half
+# known. With d = 1 / (1 + τ λ), these times d and d (1 − d) make that up.
+FLATTERY = (1.4, -4.0)
 # Half of this applies after so many rounds of learning.
 _SETTLING_ROUNDS = 12
 
@@ -49,6 +47,15 @@ class Side:
         self.spectrum.flatten(columns, totals)
         self._rounds[columns] = 0
         self._compress(self._overlaps())
+
+    def rescale(self, factor: float) -> None:
+        """Multiply the fields, and their prior's amplitude."""
+        self.field, self.mean, self._variances = (
+            factor * self.field,
+            factor * self.mean,
+            factor**2 * self._variances,
+        )
+        self.spectrum.rescale(factor**2)
 
     def turn(self, rotation: np.ndarray) -> None:
         """Take new columns, which are the rows of the unitary `rotation` [C, C] times the present ones."""
@@ -91,9 +98,8 @@ class Side:
         doubted = 1 / (1 + precision[:, None] * self._variances)
         left = self._variances * doubted
         if candid:
-            flattery = np.full(left.shape, FLATTERY)
-            flattery[:, -1] = REST_FLATTERY[0] + REST_FLATTERY[1] * (1 - doubted[:, -1])
-            left *= 1 + (self._rounds / (self._rounds + _SETTLING_ROUNDS))[:, None] * doubted * flattery
+            settled, rest = self._rounds / (self._rounds + _SETTLING_ROUNDS), doubted[:, -1]
+            left[:, -1] *= 1 + settled * rest * (FLATTERY[0] + FLATTERY[1] * (1 - rest))
         return left[:, :-1].sum(axis=1) + (self._axes.shape[2] - self._axes.shape[1]) * left[:, -1]
 
     def learn(self, slope: np.ndarray, precision: np.ndarray, gram: np.ndarray) -> None:

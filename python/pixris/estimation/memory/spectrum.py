@@ -40,6 +40,9 @@ class Spectrum:
         self._least[columns] = 1e-5 * totals
         self.powers = self._blurred(self._strengths).sum(axis=0)
 
+    def rescale(self, factor: float) -> None:
+        self._strengths, self.powers = factor * self._strengths, factor * self.powers
+
     def roll(self, steps: np.ndarray) -> None:
         """Move every power by `steps` [2] of the grid, up and across."""
         grids = self._strengths.reshape(*self._strengths.shape[:2], *self._shape)
