@@ -1,11 +1,12 @@
 """Run `Loop` in simulated rooms as a laboratory has them, one line for each room.
 
-Scores are means over the drops and their last five blocks. "Each block alone" is the same estimator without
-its memory. With many --blocks this is a soak: the last column compares the CPU time of the last quarter of
-the run with the second's.
+Scores are means over the drops and their last five blocks. "Block alone" is the same estimator without
+its memory. With many --blocks this is a soak: the last two columns compare the CPU time and the peak
+memory of the last quarter of the run with the second's.
 """
 
 import argparse
+import resource
 import time
 from dataclasses import replace
 from typing import Any
@@ -21,6 +22,7 @@ SCORED = 5
 LABORATORY = replace(load_scenario("setup2"), still=True, direct_path_db=0, antenna_phase_error_deg=180)
 BUILT = {"state_gain_error_db": 2, "state_phase_error_deg": 25, "element_phase_error_deg": 15}
 BOARD = {"frequency_hz": 5.5e9, "rows": 16, "columns": 16, "pitch_m": 0.02, "element_source": "phase:2"}
+SMALL = {"rows": 4, "columns": 4, "users": 2, "antennas": (2, 1)}
 ROOMS: dict[str, dict[str, Any]] = {
     "still": {"snr_db": -25},
     "faint": {"snr_db": -35},
@@ -35,8 +37,10 @@ ROOMS: dict[str, dict[str, Any]] = {
     "unmodelled": {"snr_db": -10},
     "board": {"snr_db": -20, "users": 2, "antennas": (2, 1), "base_station_distance_m": 0.8, **BOARD},
     "interfered": {"snr_db": -10, "interference_share": 0.05},
+    "buried": {"snr_db": -35, "line_of_sight": False, "direct_path_db": None, **SMALL},
+    "radios": {"snr_db": -5, "phase_wander_deg": 100, "phase_ramp_deg": 1, **SMALL},
 }
-COLUMNS = ("centred NMSE", "each block alone", "rate", "stated/true error", "changes", "left out", "slowdown")
+COLUMNS = ("centred NMSE", "block alone", "rate", "stated/true", "changes", "left out", "time", "memory")
 
 
 def run(room: str, seed: int, blocks: int) -> list[float]:
@@ -44,13 +48,14 @@ def run(room: str, seed: int, blocks: int) -> list[float]:
     drop = Drop(replace(LABORATORY, **ROOMS[room]), seed)
     scenario = replace(drop.scenario, element_source="phase:16") if room == "unmodelled" else drop.scenario
     warm_up(users=scenario.users)
-    loop, told, seconds, rows = Loop(scenario, seed=seed), [], [], []
+    loop, told, seconds, peaks, rows = Loop(scenario, seed=seed), [], [], [], []
     for block in range(blocks):
         states = loop.ask(2 if room == "sparse" else 16)
         told = [*told[-24:], Soundings(drop.sound(block, states), states, 1.0)]
         start = time.process_time()
         loop.tell(states, told[-1].y, 1.0)
         seconds.append(time.process_time() - start)
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
         if block >= blocks - SCORED:
             estimate, truth = loop.estimate(), drop.table(block)
             rate = float(sum_rate(channel_of(truth, loop.best_state()), 1.0))
@@ -63,7 +68,8 @@ def run(room: str, seed: int, blocks: int) -> list[float]:
     forgetful = np.mean([centred_nmse(alone.estimate(each).table, drop.table(t)) for t, each in newest])
     report, quarters = loop.report(), [np.mean(part) for part in np.array_split(seconds, 4)]
     counts = report.changes.sum(), report.left_out
-    return [nmse, float(forgetful), rate, stated / error, *counts, float(quarters[3] / quarters[1])]
+    growth = float(quarters[3] / quarters[1]), peaks[-1] / peaks[blocks // 2]
+    return [nmse, float(forgetful), rate, stated / error, *counts, *growth]
 
 
 def main() -> None:

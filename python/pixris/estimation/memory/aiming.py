@@ -36,10 +36,12 @@ def aim_beams(fit: Fit, likelihood: Likelihood) -> np.ndarray:
 
 def aim_feed(aperture: Aperture, fit: Fit, likelihood: Likelihood, sight: np.ndarray) -> np.ndarray:
     """Steer the fit to a better direction than the one that `sight` [D] marks, if any. Returns its mark."""
-    if aperture.rank == 1:  # Any direction then gives the same channels.
+    # With one pattern, any direction gives the same channels.
+    if aperture.rank == 1 or fit.count[0].max() < 1:
         return sight
     precision = fit.precision[0] / len(fit.table) + TINY
     measured = fit.table[:, :, 0] * precision + likelihood.pull(fit.table)[:, :, 0] / fit.floor[0]
+    measured = measured * (fit.count[0] >= 1)
     old, width = int(sight.argmax()), len(aperture.across)
     new = better_sight(aperture, measured / np.sqrt(precision), old)
     if new != old:

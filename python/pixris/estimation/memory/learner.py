@@ -11,6 +11,7 @@ from pixris.estimation.bayes.posterior import FEED, USERS
 from pixris.estimation.blockwise import BlockwiseLearner
 from pixris.estimation.learner import MOST_WANTED, Report
 from pixris.estimation.memory import bursts
+from pixris.estimation.memory.proof import is_loud
 from pixris.estimation.memory.rest import Rest
 from pixris.estimation.memory.room import SETTLING_BLOCKS, RoomMemory
 from pixris.estimation.memory.window import Window
@@ -29,6 +30,10 @@ APPETITE = 60.0
 _RANGE = 1e3
 # An estimate's weight falls as this power of its error, and the two errors have this correlation.
 SHARPNESS, ALIKE = 4.5, 0.7
+# From fewer blocks than this, a block's own estimate takes noise for a user who is not clearly heard.
+SHORT_HISTORY = 10
+# The memory is clearly the better once its error on unseen soundings is below this share of the other's.
+CLEAR_WIN = 0.85
 
 
 class RoomLearner:
@@ -164,13 +169,23 @@ class RoomLearner:
 
     def _may_be_fading(self) -> np.ndarray:
         memory = self._memory
-        is_unsettled = memory.window.newest < memory.last_change + SETTLING_BLOCKS
-        is_short = memory.has_rested | (memory.memory <= SHORT_MEMORY)
-        return is_unsettled | is_short | (memory.study.fit.misfit > POOR_FIT)
+        return ~self._is_lasting() | (memory.study.fit.misfit > POOR_FIT)
+
+    def _is_lasting(self) -> np.ndarray:
+        memory = self._memory
+        is_settled = memory.window.newest >= memory.last_change + SETTLING_BLOCKS
+        return is_settled & (memory.memory > SHORT_MEMORY) & (not memory.has_rested)
+
+    def _has_won(self) -> np.ndarray:
+        """For whom [K] the memory predicts clearly better, whatever error a block's own estimate states."""
+        ours, theirs = self._memory.unseen.ratio(), self._fresh.unseen.ratio()
+        return self._is_lasting() & bool(ours and theirs and ours < CLEAR_WIN * theirs)
 
     def _blend(self) -> Estimate:
         assert self._newest is not None
         heard = self._newest.y.any(axis=(0, 1))
+        if self._blocks < SHORT_HISTORY:
+            heard &= is_loud(self._memory.study.fit, self._memory.study.heard)
         self._remembered = np.ones(len(heard))
         if not (self._is_fresh_current and self._blocks > 1 and np.any(self._may_be_fading() & heard)):
             return self._memory.estimate(self._newest.noise_power)
@@ -182,7 +197,8 @@ class RoomLearner:
             if not self._memory.has_rested:
                 # The two err partly alike, so the better one gets most of the weight.
                 ratio = (remembered.error_power + 1e-300) / (fresh.error_power + 1e-300)
-                self._remembered = np.where(heard, 1 / (1 + np.minimum(ratio, 1e3) ** SHARPNESS), 1)
+                share = 1 / (1 + np.minimum(ratio, 1e3) ** SHARPNESS)
+                self._remembered = np.where(heard & ~self._has_won(), share, 1)
             estimate = _mixed(remembered, fresh, self._remembered)
         if self._remembered.mean() < 0.5:
             self._changes += self._fresh.changes - before

@@ -16,7 +16,7 @@ GAIN_DOUBT = 0.5
 # The earlier fits that were measured were cruder than today's, so this gain counts as one.
 FULL_GAIN = 0.88
 # The share of a fit that is kept without any proof: next to nothing, but enough to point the search.
-UNPROVEN = 0.05
+UNPROVEN = 0.025
 # A check counts for about this many soundings, plus this share of those that the fit rests on.
 _LASTING, _LASTING_SHARE = 48, 0.3
 
@@ -64,6 +64,11 @@ class Proof:
         odds = measured**2 / doubt - (measured - 1) ** 2 / (doubt + spread) - np.log1p(spread / doubt)
         is_real = expit((odds + _loudness(fit, heard) ** 2) / 2 - SCEPTICISM)
         return np.clip(is_real * np.minimum(gain / FULL_GAIN, 1), UNPROVEN, self.credible(fit, heard))
+
+
+def is_loud(fit: Fit, heard: np.ndarray) -> np.ndarray:
+    """Whether the powers `heard` [M, K] alone make each user's signal more likely than not, [K]."""
+    return _loudness(fit, heard) ** 2 / 2 > SCEPTICISM
 
 
 def _loudness(fit: Fit, heard: np.ndarray) -> np.ndarray:

@@ -30,6 +30,8 @@ LOST = 0.6
 FADING = 0.15
 # A user who changes again within this many blocks is moving, which is left to the choice of memory.
 SETTLING_BLOCKS = 8
+# At rest, one block in this many is checked for a frequency error.
+SLOPE_CHECKS = 8
 
 
 class RoomMemory:
@@ -89,11 +91,15 @@ class RoomMemory:
         self._refit()
 
     def screen(self, soundings: Soundings) -> None:
-        """Only find a block's bursts, phases and slopes."""
+        """Only find a block's bursts, and its slopes if the blocks have any."""
         window, self.has_rested = self.window, True
+        is_sloped, size = window.blocks.slopes[-1].any(), len(soundings.y)
         window.append(soundings)
-        self.study.tell_noise(soundings.noise_power)
-        self._predict()
+        if is_sloped or size < bursts.QUORUM or window.newest % SLOPE_CHECKS == 0:
+            self.study.tell_noise(soundings.noise_power)
+            self._predict()
+        else:
+            window.rows.clean[-size:] = bursts.look_clean(soundings.y)
         self._left_out += window.drop(window.surplus())
 
     def estimate(self, noise_power: float | None) -> Estimate:
