@@ -183,7 +183,7 @@ def test_the_memory_rests_in_a_fading_room_and_wakes_once_it_is_still(monkeypatc
         y = drop.sound(7, states)
         y[5] += 3e3
         loop.tell(states, y, 1.0)
-        assert loop.report().left_out == report.left_out + 1
+        assert loop.report().left_out == 1
     fading = centred_nmse(loop.estimate().table, drop.table(7))
     for _ in range(9):
         states = loop.ask(16)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import rank_filter
-from scipy.special import gammainccinv, gammaincinv
+from scipy.special import gammainccinv
 
 from pixris.estimation.linear import squared
 
@@ -11,6 +11,8 @@ FALSE_ALARM = 1e-5
 # The fewest soundings that say what is usual among them.
 QUORUM = 4
 _NEIGHBOURS = 9
+# Quantiles of the energies, and their values over the mean. The second is cautious.
+_QUANTILES = {1 / 2: 0.75, 0.3: 0.25}
 
 
 def are_clean(energies: np.ndarray, sizes: np.ndarray, antennas: int, least: float = 1.0) -> np.ndarray:
@@ -18,22 +20,31 @@ def are_clean(energies: np.ndarray, sizes: np.ndarray, antennas: int, least: flo
 
     `energies` [S, K] are squared residuals, whose mean should be `least`. They are judged against their
     neighbours' and their block's where those are higher, so that a room that changes is not interference.
-    The lower third of those counts, since bursts that fall close together could raise a median.
+    Their median counts, unless a lower quantile shows that bursts close together have raised it.
     The blocks of `sizes` [T] are the last of the soundings.
     """
-    usual = rank_filter(energies, _NEIGHBOURS // 3 - 1, (_NEIGHBOURS, 1), mode="mirror")
-    ends = len(energies) - sizes.sum() + np.cumsum(sizes)
-    for size in np.unique(sizes[sizes >= QUORUM]):
-        rows = ends[sizes == size, None] - 1 - np.arange(size)
-        usual[rows] = np.maximum(usual[rows], np.sort(energies[rows], axis=1)[:, size // 3, None])
+    usual = np.min([_quantile(energies, sizes, share) / value for share, value in _QUANTILES.items()], axis=0)
+    ratios = energies / np.maximum(usual, least + 1e-30)
     # A user's error of prediction is much the same at every antenna, so more of them add little freedom.
-    each = min(antennas, 2)
-    ratios = energies / np.maximum(usual * each / gammaincinv(each, 1 / 3), least + 1e-30)
-    freedom = energies.shape[1] * each
+    freedom = energies.shape[1] * min(antennas, 2)
     return ratios.mean(axis=1) < gammainccinv(freedom, FALSE_ALARM) / freedom
 
 
-def look_clean(y: np.ndarray) -> np.ndarray:
-    """The same for a block `y` [B, M, K] that nothing predicts, by its scatter about its median."""
+def look_clean(y: np.ndarray, power: np.ndarray | None = None) -> np.ndarray:
+    """The same for a block `y` [B, M, K] that nothing predicts, by its scatter about its median.
+
+    `power` [K] is the scatter to expect, if that is known.
+    """
     energies = np.mean(squared(y - np.median(y.real, axis=0) - 1j * np.median(y.imag, axis=0)), axis=1)
-    return are_clean(energies, np.array([len(y)]), y.shape[1], least=0)
+    energies, least = (energies, 0) if power is None else (energies / power, 1)
+    return are_clean(energies, np.array([len(y)]), y.shape[1], least)
+
+
+def _quantile(energies: np.ndarray, sizes: np.ndarray, share: float) -> np.ndarray:
+    """Of each sounding's neighbours, or of its block if that is higher: [S, K]."""
+    levels = rank_filter(energies, int(share * _NEIGHBOURS), (_NEIGHBOURS, 1), mode="mirror")
+    ends = len(energies) - sizes.sum() + np.cumsum(sizes)
+    for size in np.unique(sizes[sizes >= QUORUM]):
+        rows = ends[sizes == size, None] - 1 - np.arange(size)
+        levels[rows] = np.maximum(levels[rows], np.sort(energies[rows], axis=1)[:, int(share * size), None])
+    return levels

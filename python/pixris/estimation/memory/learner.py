@@ -186,7 +186,7 @@ class RoomLearner:
         heard = self._newest.y.any(axis=(0, 1))
         if self._blocks < SHORT_HISTORY:
             heard &= is_loud(self._memory.study.fit, self._memory.study.heard)
-        self._remembered = np.ones(len(heard))
+        relied, self._remembered = self._remembered.mean() < 0.5, np.ones(len(heard))
         if not (self._is_fresh_current and self._blocks > 1 and np.any(self._may_be_fading() & heard)):
             return self._memory.estimate(self._newest.noise_power)
         before = self._fresh.changes.copy()
@@ -200,7 +200,7 @@ class RoomLearner:
                 share = 1 / (1 + np.minimum(ratio, 1e3) ** SHARPNESS)
                 self._remembered = np.where(heard & ~self._has_won(), share, 1)
             estimate = _mixed(remembered, fresh, self._remembered)
-        if self._remembered.mean() < 0.5:
+        if relied or self._remembered.mean() < 0.5:
             self._changes += self._fresh.changes - before
         signal = self._memory.study.fit.signal.sum(axis=0)
         self._rest.offer(fresh, float(np.average(self._remembered, weights=signal)))

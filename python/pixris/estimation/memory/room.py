@@ -99,7 +99,8 @@ class RoomMemory:
             self.study.tell_noise(soundings.noise_power)
             self._predict()
         else:
-            window.rows.clean[-size:] = bursts.look_clean(soundings.y)
+            power = (self.study.fit.signal.mean(axis=0) + self.study.fit.noise) * window.scale**2
+            window.rows.clean[-size:] = bursts.look_clean(soundings.y, power)
         self._left_out += window.drop(window.surplus())
 
     def estimate(self, noise_power: float | None) -> Estimate:
