@@ -150,6 +150,18 @@ def test_slots_follow_the_round_trips_and_stop_with_the_controller():
     assert quick.layouts[-1].slots == 0 and quick.planner.channel.all()
 
 
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_a_look_holds_its_state_until_a_user_could_have_joined(is_slow):
+    run = Run()
+    run.present = np.zeros(2, bool)
+    run.advance(2)
+    if is_slow:
+        run.planner.lead.note_late()
+    run.advance(30)
+    changes = np.flatnonzero(np.diff(run.states, axis=0).any(axis=1))
+    assert len(changes) > 1 and (np.diff(changes) == 6 + 2 * is_slow).all()
+
+
 def test_a_missing_user_is_looked_for_ever_more_rarely():
     run, best = Run(), optimize_states(Run().drop.table(0)[..., :1])
     run.present = np.array([True, False])

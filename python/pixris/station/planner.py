@@ -169,7 +169,7 @@ class Planner:
             slot, self.channel = slots[is_rival][best], channels[best]
             self.state, self.is_searched = sent.states[slot], bool(sent.is_searched[slot])
         if looks:
-            self.roll.look()
+            self.roll.look(self.lead.blocks)
 
     @property
     def _wants_look(self) -> bool:
@@ -229,7 +229,7 @@ class Planner:
         layout = self.layouts[block]
         if self._wants_look and self.roll.is_missing.all() and layout.settle:
             self.state, self.is_searched = self._random_state(), False
-            self.roll.look()
+            self.roll.look(self.lead.blocks)
         states = np.tile(self.state, (layout.slots + 1, 1))
         is_searched = np.full(len(states), self.is_searched)
         new = [slot for slot in range(layout.slots - layout.waits) if slot % (self._run + 1)]

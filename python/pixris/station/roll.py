@@ -3,7 +3,7 @@
 import numpy as np
 
 _MISSED_BLOCKS = 2  # that a user's channel outlasts
-_ALONE_BLOCKS, _LOOK_BLOCKS = 12, 6
+_ALONE_BLOCKS, _JOIN_BLOCKS = 12, 4
 _FIRST_LOOK, _FIRST_LOOK_AGAIN, _LONGEST_WAIT = 20, 64, 512
 
 
@@ -38,8 +38,9 @@ class Roll:
         is_alone = self._absent_for.min() >= _ALONE_BLOCKS
         return not self.is_looking and bool(is_alone or (self._absent_for >= self._look_at).any())
 
-    def look(self) -> None:
-        self._look_left = _LOOK_BLOCKS
+    def look(self, lead: int) -> None:
+        """Begin a look. Each block of the base station's `lead` delays both the state and its answer."""
+        self._look_left = _JOIN_BLOCKS + 2 * lead
         if not self.is_missing.all():
             later = self._absent_for + np.minimum(self._absent_for, _LONGEST_WAIT)
             self._look_at = np.maximum(self._look_at, later)
