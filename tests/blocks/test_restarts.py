@@ -228,6 +228,16 @@ def test_a_dropped_link_leaves_nothing_behind(controller):
     assert [part() for part in parts] == [None] * 3
 
 
+def test_the_estimators_process_outlasts_a_stop_and_ends_with_its_flowgraph():
+    graph, estimator = gr.top_block(), pixris.channel_estimator(STILL)
+    graph.msg_connect(estimator, "wanted", blocks.message_debug(), "store")
+    with running(graph):
+        child = estimator._remote._child[0]
+    assert child.poll() is None
+    del graph, estimator
+    wait_until(lambda: gc.collect() >= 0 and child.poll() is not None)
+
+
 def test_the_stand_in_counts_a_state_that_does_not_fit(controller):
     pixris.standin_air(STILL, FIXED, controller.surface_endpoint, patience_s=0)
     graph, source = gr.top_block(), pixris.standin_source(2)

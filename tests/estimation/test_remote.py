@@ -1,3 +1,5 @@
+from unittest.mock import MagicMock
+
 import numpy as np
 import pytest
 
@@ -29,3 +31,14 @@ def test_the_child_learns_the_same_passes_errors_on_and_is_replaced_if_it_dies()
     assert there.report.blocks == 4
     assert np.linalg.norm(there.estimate.table - here) < 1e-3 * np.linalg.norm(here)
     assert second.poll() is not None
+
+
+def test_only_the_children_that_rested_last_are_kept():
+    remotes = [Remote(abs) for _ in range(5)]
+    for remote in remotes:
+        remote._child = MagicMock(**{"poll.return_value": None}), None
+        remote.rest()
+        remotes[0].open()  # at work again
+    assert [remote._child is not None for remote in remotes] == [True, False, True, True, True]
+    for remote in remotes:
+        remote.close()

@@ -1,6 +1,7 @@
 """Channel estimator: soundings in, the channel under every state out."""
 
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable
 
@@ -25,8 +26,6 @@ MAX_UNTOLD = 64
 # An estimate is of use only within its own block, so one that waited for a long backlog would never be.
 _MOST_BEFORE_AN_ESTIMATE = 3
 _MOST_PASSED_OVER = 12
-# lock() stops a flowgraph for a moment, which must not cost what has been learned.
-_LINGER_S = 5.0
 _SKIPPED = "cannot keep up with port 'paired'; skipped a block's soundings"
 
 
@@ -57,7 +56,8 @@ class channel_estimator(Block):
         adviser = Adviser(scenario, history, relearn_every)
         self._remote = None if repeatable else Remote(adviser)
         self._advise: Callable[[Question], Advice] = self._remote or adviser
-        self._closing: threading.Timer | None = None
+        if self._remote is not None:
+            weakref.finalize(self, self._remote.close)
         self._untold: deque[Soundings] = deque(maxlen=MAX_UNTOLD)
         self._goal = self._searched_for = Goal(weights=np.ones(scenario.users))
         self._newest: Soundings | None = None
@@ -80,17 +80,13 @@ class channel_estimator(Block):
         return len(self._untold) == MAX_UNTOLD
 
     def start(self) -> bool:
-        if self._closing is not None:
-            self._closing.cancel()
         if self._remote is not None:
             self._remote.open()
         return super().start()
 
     def stop(self) -> bool:
         if self._remote is not None:
-            self._closing = threading.Timer(_LINGER_S, self._remote.close)
-            self._closing.daemon = True
-            self._closing.start()
+            self._remote.rest()
         return super().stop()
 
     def _is_connected(self, port: str) -> bool:

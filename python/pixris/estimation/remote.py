@@ -14,6 +14,8 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 _NICENESS = 2  # behind the fast path, but not starved by a busy computer
+_MOST_RESTING = 3
+_RESTING: dict["Remote", None] = {}  # the oldest first
 
 
 class Remote:
@@ -26,10 +28,11 @@ class Remote:
         self._worker = worker
         self._briefed: Connection | None = None
         self._child: tuple[subprocess.Popen[bytes], Connection] | None = None
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()  # the garbage collector may call `close` at any moment
 
     def open(self) -> Connection:
         """Start the child now, so that the first call does not wait for its imports."""
+        _RESTING.pop(self, None)
         with self._lock:
             if self._child is None or self._child[0].poll() is not None:
                 ours, theirs = Pipe()
@@ -58,7 +61,14 @@ class Remote:
             raise result
         return result
 
+    def rest(self) -> None:
+        """Keep the idle child, and what it has learned, until too many others have come to rest after it."""
+        _RESTING[self] = None
+        for remote in list(_RESTING)[:-_MOST_RESTING]:
+            remote.close()
+
     def close(self) -> None:
+        _RESTING.pop(self, None)
         with self._lock:
             if self._child is not None:
                 with self._child[0] as child:
