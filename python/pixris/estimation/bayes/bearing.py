@@ -1,14 +1,59 @@
-"""Where the base station lies, from the soundings alone."""
+"""Where the base station lies, and how its antennas combine: as the scenario says, unless it is wrong."""
 
 import numpy as np
 
+from pixris import geometry
+from pixris.estimation.batch import Batch
 from pixris.estimation.bayes.aperture import Aperture
+from pixris.estimation.bayes.posterior import FEED, Centred
+from pixris.estimation.bayes.sight import matched_power, ray_odds
 from pixris.estimation.linear import adjoint
 
 STRONGEST_SUMS = 32
 _OVERSAMPLING = 3
 _MOST_CANDIDATES_A_SIDE = 24
 _MOST_BLOCKS = 40
+# The log odds by which the best of some 400 directions must beat the stated one.
+_OVERRULING = 8.0
+# The strongest beam must beat that of a calibrated array by this many times what chance adds.
+_CLEARLY = 1.7
+
+
+def find_beams(batch: Batch) -> tuple[np.ndarray, bool]:
+    """The principal axes [M, M] of the state-dependent channel at the antennas, strongest first.
+
+    They take the place of a calibration: the line of sight falls in the first, whatever the antennas' phases.
+    Deep in noise the first is instead that of a calibrated array facing the surface, and the flag is true.
+    """
+    mean = batch.y.sum(axis=1, keepdims=True) / batch.used.sum(axis=1)[:, None, None, None]
+    samples = (batch.y - mean)[batch.used].swapaxes(0, 1).reshape(batch.y.shape[2], -1)
+    scatter, antennas = samples @ adjoint(samples), len(samples)
+    powers, beams = np.linalg.eigh(scatter)
+    lead = powers[-1] - scatter.sum().real / antennas
+    is_assumed = bool(
+        lead < _CLEARLY * np.sqrt(antennas / samples.shape[1]) * powers[:-1].sum() / max(antennas - 1, 1)
+    )
+    if is_assumed:
+        beams = np.linalg.eigh(scatter + 1e3 * powers[-1])[1]
+    return (beams * np.exp(-1j * np.angle(beams[0])))[:, ::-1], is_assumed
+
+
+def choose_bearing(aperture: Aperture, data: Centred, stated: tuple[float, float] | None) -> int:
+    """The grid index of the feed's line of sight: at the `stated` θ and φ, unless another fits far better."""
+    found = find_feed(aperture, data.y[:, 0], data.responses)
+    if stated is None:
+        return found
+    across, up, _ = geometry.unit_vectors(*stated)
+    nearest = int(np.argmin(np.add.outer((aperture.up - up) ** 2, (aperture.across - across) ** 2)))
+    lines = aperture.radiate(FEED, np.equal.outer([nearest, found], np.arange(aperture.direction_count)))
+    matched, blocks = (
+        np.stack([matched_power(aperture, data, line) for line in lines]),
+        np.count_nonzero(data.freedom),
+    )
+    # Most directions hold no ray, so their median stands for the noise and the other rays.
+    matched *= blocks / (np.median(matched, axis=(0, 2), keepdims=True) + 1e-30)
+    first, second = (np.logaddexp.reduce(ray_odds(part, blocks), axis=1).sum() for part in matched)
+    return found if second > first + _OVERRULING else nearest
 
 
 def find_feed(aperture: Aperture, y: np.ndarray, responses: np.ndarray) -> int:

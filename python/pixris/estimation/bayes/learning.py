@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pixris.estimation.base import Soundings
-from pixris.estimation.batch import Batch, known_noise_power, stack_blocks
+from pixris.estimation.batch import known_noise_power, stack_blocks
 from pixris.estimation.bayes.aperture import Aperture
-from pixris.estimation.bayes.bearing import find_feed
+from pixris.estimation.bayes.bearing import choose_bearing, find_beams
 from pixris.estimation.bayes.effort import Effort, effort_for
 from pixris.estimation.bayes.evidence import next_steady_field, phasors, pulls_of, slopes_of
 from pixris.estimation.bayes.levels import beam_signals, credible_share, first_noise
@@ -24,10 +24,10 @@ from pixris.estimation.bayes.posterior import (
     variances,
 )
 from pixris.estimation.bayes.prior import Prior, compress, energy
-from pixris.estimation.bayes.sight import certainty, matched_power, strongest_rays
+from pixris.estimation.bayes.sight import certainty, matched_power, ray_odds, strongest_rays
 from pixris.estimation.bayes.spectrum import Spectrum
 from pixris.estimation.bayes.specular import Specular
-from pixris.estimation.linear import adjoint, squared
+from pixris.estimation.linear import squared
 from pixris.scenario import Scenario
 
 # First guess of the scattered power in the strongest beam, relative to the line of sight's.
@@ -35,7 +35,7 @@ _FIRST_SCATTER = 0.1
 # The share of a user's power that is first taken to be in its strongest ray.
 _FIRST_SIGHT = 0.7
 # A user's prior is cut back once its strongest ray is less certain than this.
-_CERTAIN = 0.7
+_CERTAIN = 0.8
 # The size of the largest array; a history that would exceed it loses its oldest blocks.
 _MOST_ENTRIES = 2**24
 
@@ -52,16 +52,17 @@ class BayesEstimator:
         """Alternate between the blocks' fields and the priors that make them most likely."""
         history = self._newest(history)
         batch, effort = stack_blocks(history, self.scenario), effort_for(self.scenario)
-        beams, given = _beams(batch), known_noise_power(history)
+        (beams, is_assumed), given = find_beams(batch), known_noise_power(history)
         data = Centred.of(batch, self.aperture, beams)
-        lesson = _Lesson(self.aperture, data, effort, given / batch.scale**2 if given else None)
+        bearing = choose_bearing(self.aperture, data, self.scenario.base_station_direction)
+        lesson = _Lesson(self.aperture, data, bearing, effort, given / batch.scale**2 if given else None)
         for index in range(effort.learning_rounds):
             lesson.learn_users()
             step = lesson.learn_feed()
             # The first rounds' residual is mostly the priors' fault.
             if index > 1 and not given and data.freedom.any():
                 lesson.learn_noise(step)
-        lesson.discount_chance()
+        disowned = lesson.discount_chance(1 if is_assumed else len(beams))
         return BayesModel(
             scenario=self.scenario,
             aperture=self.aperture,
@@ -70,6 +71,7 @@ class BayesEstimator:
             priors=lesson.priors,
             noise_power=lesson.noise,
             user_power=expected_power(self.aperture, lesson.priors).sum(axis=0),
+            disowned_power=disowned,
             specular=Specular.learn(data, lesson.priors, lesson.beliefs, lesson.noise),
             direction_power=lesson.direction_power(),
         )
@@ -86,7 +88,9 @@ class _Lesson:
     The feed's line of sight begins with unit energy in the first beam, and the users carry the scale.
     """
 
-    def __init__(self, aperture: Aperture, data: Centred, effort: Effort, noise: float | None) -> None:
+    def __init__(
+        self, aperture: Aperture, data: Centred, bearing: int, effort: Effort, noise: float | None
+    ) -> None:
         self._aperture, self._data, self._rng = aperture, data, np.random.default_rng(0)
 
         # The noise, and the signal in each beam and from each user.
@@ -95,11 +99,13 @@ class _Lesson:
         self.noise = max(noise or first_noise(heard, data.freedom.sum()), self._lowest)
         signal = np.maximum(heard - self.noise, 0.05 * self.noise)
         scatter = beam_signals(heard, self.noise, data.freedom.sum())
-        scatter = np.append(_FIRST_SCATTER, (1 + _FIRST_SCATTER) * scatter[1:] / scatter[0])
+        scatter = np.append(
+            _FIRST_SCATTER, (1 + _FIRST_SCATTER) * scatter[1:] / max(scatter[0], signal[0].mean())
+        )
         scatter, totals = scatter.reshape(-1, effort.width), signal[0] / (1 + _FIRST_SCATTER)
 
         # The lines of sight, and the scattered power about them.
-        self._bearing = find_feed(aperture, data.y[:, 0], data.responses)
+        self._bearing = bearing
         self._line = aperture.radiate(FEED, np.arange(aperture.direction_count) == self._bearing)
         self._matched = matched_power(aperture, data, self._line)
         self._points, self._rays = strongest_rays(aperture, self._matched)
@@ -141,17 +147,26 @@ class _Lesson:
         ratio = np.average(misfit(step, self._data, total), weights=weights)
         self.noise = max(self._lowest, self.noise * float(np.clip(ratio, 0.5, 2)))
 
-    def discount_chance(self) -> None:
-        """Cut each user's prior back as far as its power, or its direction, may have been fitted to noise."""
-        freedom = self._data.freedom
+    def discount_chance(self, rivals: int) -> np.ndarray:
+        """Cut each user's prior back as far as its power, or its direction, may have been fitted to noise.
+
+        The first beam was the strongest of `rivals`. Returns the power [K] at an antenna whose direction is
+        in doubt.
+        """
+        freedom, power = self._data.freedom, expected_power(self._aperture, self.priors)
         # A user's prior holds for the blocks in which it is heard, and is scaled by its level in the others.
-        claimed = expected_power(self._aperture, self.priors)[0] * self.beliefs[USERS].level.mean(axis=0)
-        share = credible_share(claimed, self._heard, self.noise, np.full(len(claimed), freedom.sum()))
+        claimed = power[0] * self.beliefs[USERS].level.mean(axis=0)
+        share = credible_share(
+            claimed, self._heard[:rivals], self.noise, np.full(len(claimed), freedom.sum())
+        )
+
         # The first beam is strongest partly by chance, which raises every direction alike.
-        chance = (1 + np.sqrt((len(self._heard) - 1) / max(len(claimed) * freedom.sum(), 1))) ** 2
+        chance = (1 + np.sqrt((rivals - 1) / max(len(claimed) * freedom.sum(), 1))) ** 2
         floor = self.noise * np.clip(self._heard[0] / self.noise, 1, chance)[:, None]
-        sure = certainty(self._aperture, self._matched / floor, np.count_nonzero(freedom), self._rays)
-        self.priors[USERS] = self.priors[USERS].scaled(share * np.clip(sure / _CERTAIN, 1e-3, 1))
+        odds = ray_odds(self._matched / floor, np.count_nonzero(freedom))
+        sure = np.clip(certainty(self._aperture, odds, self._rays) / _CERTAIN, 0.03, 1) ** 2
+        self.priors[USERS] = self.priors[USERS].scaled(share * sure)
+        return share * (1 - sure) * power.mean(axis=0)
 
     def direction_power(self) -> np.ndarray:
         """[1 + K, D], with each line of sight at its nearest point of the grid."""
@@ -181,14 +196,3 @@ class _Lesson:
     def _compress(self, side: int, sight: np.ndarray) -> None:
         powers, guess = self._spectra[side].powers, self.priors[side].modes
         self.priors[side] = compress(self._aperture, side, powers, sight, guess)
-
-
-def _beams(batch: Batch) -> np.ndarray:
-    """The principal axes [M, M] of the state-dependent channel at the antennas, strongest first.
-
-    They take the place of a calibration: the line of sight falls in the first, whatever the antennas' phases.
-    """
-    mean = batch.y.sum(axis=1, keepdims=True) / batch.used.sum(axis=1)[:, None, None, None]
-    samples = (batch.y - mean)[batch.used].swapaxes(0, 1).reshape(batch.y.shape[2], -1)
-    beams = np.linalg.eigh(samples @ adjoint(samples))[1][:, ::-1]
-    return beams * np.exp(-1j * np.angle(beams[0]))

@@ -28,6 +28,7 @@ class BayesModel:
     Attributes:
         beams: [M, M], unitary, one beam a column.
         user_power: [K], each user's usual state-dependent power, summed over the antennas.
+        disowned_power: [K], the power at an antenna that was heard, but left out of the priors.
         direction_power: [1 + K, D], over the aperture's grid, for the feed and then each user.
     """
 
@@ -38,6 +39,7 @@ class BayesModel:
     priors: list[Prior]
     noise_power: float
     user_power: np.ndarray
+    disowned_power: np.ndarray
     specular: Specular
     direction_power: np.ndarray
 
@@ -69,6 +71,7 @@ class BayesModel:
         excess, surprise = _judge(ratio, total, noise, freedom)
         constant, doubt = means.constant(beliefs)
         error = np.mean(total - noise + excess + doubt[0] + (total - floor + excess) / (freedom + 1), axis=0)
+        error += self.disowned_power
 
         table = _table(self.aperture, self.beams @ feed.field[0] * unit, users.field[0])
         table += self.beams @ constant[0] * (unit / len(table))

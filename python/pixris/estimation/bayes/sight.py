@@ -26,15 +26,18 @@ def matched_power(aperture: Aperture, data: Centred, line: np.ndarray) -> np.nda
     return squared(aperture.project(USERS, matched)).sum(axis=0) / (gains + 1e-3 * gains.max() + _TINY)
 
 
-def certainty(aperture: Aperture, matched: np.ndarray, blocks: float, rays: np.ndarray) -> np.ndarray:
-    """How much [K] of a user's strongest ray is likely to lie along `rays` [K, F], which may be only noise.
+def ray_odds(matched: np.ndarray, blocks: int) -> np.ndarray:
+    """The log odds [K, D] of a ray from each direction against none, from `matched` power over the noise's.
 
-    With z the `matched` power [K, D] over the noise's, a ray of SNR ρ from each direction has the likelihood
-    exp(z ρ / (1 + ρ)) / (1 + ρ)^blocks. The overlap with `rays` is averaged over that posterior.
+    With z that power, a ray of SNR ρ has the likelihood ratio exp(z ρ / (1 + ρ)) / (1 + ρ)^blocks.
     """
     snrs = _RAY_SNRS[:, None, None]
-    logs = matched * snrs / (1 + snrs) - blocks * np.log1p(snrs)
-    posterior = np.exp(logs - logs.max(axis=(0, 2), keepdims=True)).sum(axis=0)
+    return np.logaddexp.reduce(matched * snrs / (1 + snrs) - blocks * np.log1p(snrs)) - np.log(len(snrs))
+
+
+def certainty(aperture: Aperture, odds: np.ndarray, rays: np.ndarray) -> np.ndarray:
+    """How much [K] of a user's strongest ray should lie along `rays` [K, F], given its log `odds` [K, D]."""
+    posterior = np.exp(odds - odds.max(axis=1, keepdims=True))
     return np.average(squared(aperture.project(USERS, rays.conj())), axis=1, weights=posterior)
 
 

@@ -14,7 +14,7 @@ from pixris.estimation.bayes.prior import Prior
 from pixris.estimation.linear import adjoint, squared
 
 # The bypass is taken to have at least this share of the power that would hide it.
-LEAST_BYPASS = 0.1
+LEAST_BYPASS = 0.07
 # A mean that misses its prediction by this many variances has a bypass, whatever the history had.
 SUDDEN_BYPASS = 6.0
 _ROUNDS = 6
@@ -42,7 +42,7 @@ class Specular:
         for side in (USERS, FEED):
             means.refine(side, priors, beliefs)
         doubt = means.doubt(beliefs).mean(axis=0)
-        return cls(mirror, np.maximum(missed - doubt * (1 + 0.5 / np.sqrt(blocks)), LEAST_BYPASS * doubt))
+        return cls(mirror, np.maximum(missed - doubt * (1 + 0.8 / np.sqrt(blocks)), LEAST_BYPASS * doubt))
 
 
 class Means:
