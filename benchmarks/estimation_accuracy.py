@@ -2,7 +2,7 @@
 
 FOLDER holds <kind>/<drop>/ with scenario.toml, capture.npz, and truth.npz whose `table` [T', N, L, M, K]
 covers the capture's last blocks. With --simulate, the drops come from our own channel instead;
-the rough ones have a direct path and unknown antenna phases, and give no noise power.
+--rough ones have a direct path and unknown antenna phases, and give no noise power.
 """
 
 import argparse
@@ -22,6 +22,7 @@ from pixris.scenario import Scenario, load_scenario
 
 Case = tuple[Scenario, list[Soundings], np.ndarray]
 HISTORY, SOLVED, SOUNDINGS = 20, 5, 16
+ROUGH = {"direct_path_db": 10, "antenna_phase_error_deg": 180}
 COLUMNS = ("NMSE", "centred", "rate", "stated/true error")
 
 
@@ -31,17 +32,17 @@ def stored_drops(kind: Path) -> Iterator[Case]:
         yield load_scenario(drop / "scenario.toml"), blocks, load_arrays(drop / "truth.npz")["table"]
 
 
-def simulated_drops(scenario: Scenario, count: int) -> Iterator[Case]:
+def simulated_drops(scenario: Scenario, count: int, history: int = HISTORY) -> Iterator[Case]:
     told = 1.0 if scenario.direct_path_db is None else None
     for seed in range(count):
         drop, rng = Drop(scenario, seed), np.random.default_rng([seed, 2])
-        tables = np.stack([drop.table(block) for block in range(HISTORY + SOLVED)])
+        tables = np.stack([drop.table(block) for block in range(history + SOLVED)])
         blocks = []
         for table in tables:
             states = rng.integers(scenario.state_count, size=(SOUNDINGS, scenario.element_count))
             y = channel_of(table, states)
             blocks.append(Soundings(y + rng.normal(0, 0.5**0.5, (*y.shape, 2)) @ [1, 1j], states, told))
-        yield scenario, blocks, tables[HISTORY:]
+        yield scenario, blocks, tables[history:]
 
 
 def score(case: Case, estimator_name: str, beamformer: str, in_loop: bool) -> np.ndarray:
@@ -83,22 +84,24 @@ def main() -> None:
     parser.add_argument("--estimator", choices=list(ESTIMATORS), default=DEFAULT_ESTIMATOR)
     parser.add_argument("--beamformer", choices=list(BEAMFORMERS), default="search")
     parser.add_argument("--loop", action="store_true", help="through a Loop, not each block alone")
+    parser.add_argument("--snr-db", type=int, nargs="+", default=[-20, -5], help="of the simulated drops")
+    parser.add_argument("--side", type=int, default=8, help="of their square surface")
+    parser.add_argument("--history", type=int, default=HISTORY, help="their blocks before those scored")
+    parser.add_argument("--rough", action="store_true")
     args = parser.parse_args()
     if args.folder:
         folders = sorted({path.parents[1] for path in args.folder.glob("*/*/truth.npz")})
         kinds = {folder.name: stored_drops(folder) for folder in folders}
     else:
+        changes = {"rows": args.side, "columns": args.side} | (ROUGH if args.rough else {})
         kinds = {
-            f"{setup}_snr{snr}": simulated_drops(replace(load_scenario(setup), snr_db=snr), args.simulate)
+            f"{setup}_snr{snr}": simulated_drops(
+                replace(load_scenario(setup), snr_db=snr, **changes), args.simulate, args.history
+            )
             for setup in ("setup1", "setup2")
-            for snr in (-20, -5)
+            for snr in args.snr_db
             if args.simulate > 0
         }
-        if kinds:
-            rough = replace(
-                load_scenario("setup2"), snr_db=-5, direct_path_db=10, antenna_phase_error_deg=180
-            )
-            kinds["setup2_snr-5_rough"] = simulated_drops(rough, args.simulate)
     if not kinds:
         parser.error("found no drops")
     print(f"{'':20}", *(f"{name:>9}" for name in COLUMNS))

@@ -82,9 +82,9 @@ def main() -> None:
         compare(name)
     print("room       N  median ms      alone    mean ms      alone")
     room = replace(load_scenario("setup2"), snr_db=-5)
-    follow(room, args.blocks)
-    for side in args.sides:
-        follow(replace(room, still=True, rows=side, columns=side), args.blocks)
+    for still in (False, True):
+        for side in args.sides:
+            follow(replace(room, still=still, rows=side, columns=side), args.blocks)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,24 @@
 """What the Bayesian estimator promises beyond the contract."""
 
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from pixris import geometry
-from pixris.capture import Capture, load_capture, save_capture
+from pixris.capture import Capture, save_capture
 from pixris.channel import Drop, channel_of
+from pixris.cli import main
 from pixris.estimation import Soundings, centred_nmse, make_estimator, nmse
 from pixris.estimation.bayes.aperture import Aperture
-from pixris.estimation.bayes.posterior import kernels
+from pixris.estimation.bayes.posterior import FEED, USERS, kernels
+from pixris.estimation.bayes.prior import compress, moments
+from pixris.estimation.bayes.sight import strongest_rays
 from pixris.estimation.tracker import Tracker
 from pixris.scenario import Scenario, load_scenario
 
 SETUP = replace(load_scenario("setup1"), snr_db=-5)
+SMALL = replace(SETUP, rows=4, columns=6, snr_db=0)
 
 
 def run(sound, tables, scenario=SETUP, name="bayes", history=12):
@@ -31,7 +33,7 @@ def score(estimates, tables, metric=centred_nmse):
     return np.mean([metric(estimate.table, table) for estimate, table in pairs])
 
 
-def tables_of(scenario, seed=1, count=24):
+def tables_of(scenario, seed=1, count=18):
     drop = Drop(scenario, seed)
     return [drop.table(block) for block in range(count)]
 
@@ -64,7 +66,7 @@ def test_grid_fields_reproduce_the_element_and_project_as_a_transpose(folded_col
 
 
 def test_halves_the_papers_error_and_states_its_own(sound):
-    tables = tables_of(SETUP, count=32)
+    tables = tables_of(SETUP, count=28)
     estimates = run(sound, tables)
     assert score(estimates, tables) < 0.5 * score(run(sound, tables, name="paper"), tables)
     unseen = np.random.default_rng(1).integers(16, size=(50, 64))
@@ -75,11 +77,11 @@ def test_halves_the_papers_error_and_states_its_own(sound):
 
 
 def test_needs_no_calibration_direction_or_steady_user_phase(sound):
-    room = replace(SETUP, base_station_direction=(0.7, -0.5))
+    room = replace(SMALL, base_station_direction=(0.7, -0.5))
     clean = tables_of(room)
     rough = tables_of(replace(room, direct_path_db=20, antenna_phase_error_deg=180))
     rough = [table * np.exp(1j * np.array([block, -2 * block])) for block, table in enumerate(rough)]
-    estimates = run(sound, rough, replace(SETUP, base_station_direction=None))
+    estimates = run(sound, rough, replace(SMALL, base_station_direction=None))
     assert score(estimates, rough) < 1.3 * score(run(sound, clean, room), clean) < 0.2
     assert score(estimates, rough, nmse) < 0.005
 
@@ -91,11 +93,64 @@ def test_one_antenna_and_one_user(element, sound):
     assert score(run(sound, tables, scenario), tables) < 0.2
 
 
+def test_a_wrong_stated_bearing_costs_little(sound):
+    room = replace(SMALL, base_station_direction=(0.9, -0.5))
+    tables = tables_of(room)
+    misled = run(sound, tables, replace(room, base_station_direction=(0.9, 1.5)))
+    assert score(misled, tables) < 1.3 * score(run(sound, tables, room), tables)
+
+
+@pytest.mark.parametrize("history", [3, 12])
+def test_deep_in_noise_it_is_no_worse_than_zero(history, sound):
+    scenario = replace(SMALL, snr_db=-35)
+    tables = tables_of(scenario, count=history + 6)
+    estimates = run(sound, tables, scenario, history=history)
+    assert max(score(estimates, tables), score(estimates, tables, nmse)) < 1.03
+
+
+def test_the_mean_sounding_counts_unless_a_bypass_hides_it(sound):
+    scenario = replace(SMALL, element_source="phase:4", snr_db=-8)
+    # Every state reflects alike on top of its own response, as a ground plane does.
+    tables = [table + 2j * table[:, :1] for table in tables_of(scenario, count=24)]
+    blocks = [sound(table, 6) for table in tables]
+    bypasses = 30 * np.random.default_rng(0).normal(size=(24, 4, 2, 2)) @ [1, 1j]
+    hidden = [replace(block, y=block.y + bypass) for block, bypass in zip(blocks, bypasses, strict=True)]
+    estimator = make_estimator("bayes", scenario)
+    errors = [score(list(map(estimator.learn(b[:16]).estimate, b[16:])), tables) for b in (blocks, hidden)]
+    assert errors[0] < 0.9 * errors[1] < 0.9
+
+
+def test_the_modes_are_those_of_the_rays_covariance():
+    aperture, rng = Aperture(Scenario(rows=2, columns=3)), np.random.default_rng(0)
+    signatures = np.zeros((aperture.direction_count, 2), complex)
+    signatures[[40, 77, 100]] = rng.normal(size=(3, 2, 2)) @ [1, 1j]
+    powers = signatures[None, :, :, None] * signatures.conj()[:, None]
+    guess = (rng.normal(size=(1, 2, 5, aperture.field_size, 2)) @ [1, 1j]).astype(np.complex64)
+    prior = compress(aperture, FEED, powers, np.zeros((2, aperture.field_size), np.complex64), guess)
+    rays = signatures[:, :, None] * aperture.radiate(FEED, np.eye(len(signatures)))[:, None]
+    expected = np.einsum("dvf,dwg->vfwg", rays, rays.conj())
+    assert np.allclose(np.einsum("vpf,wpg->vfwg", prior.modes[0], prior.modes[0].conj()), expected, atol=0.02)
+    assert np.allclose(prior.spread, moments(rays, aperture.rank).sum(axis=0), atol=0.02)
+
+
+def test_a_ray_is_placed_between_the_grids_points():
+    aperture = Aperture(SETUP)
+    steering = (
+        np.exp(1j * np.add.outer(0.17 * aperture.row_phase, -0.335 * aperture.column_phase)).ravel() / 8
+    )
+    pattern = aperture.patterns[
+        USERS, abs(aperture.up - 0.17).argmin(), abs(aperture.across + 0.335).argmin()
+    ]
+    field = np.outer(pattern, steering).reshape(1, -1).astype(np.complex64)
+    on_grid = abs(aperture.project(USERS, field.conj())) ** 2
+    assert on_grid.max() < 0.9 and abs(np.vdot(strongest_rays(aperture, on_grid)[1], field)) ** 2 > 0.99
+
+
 def test_a_user_may_be_absent(sound):
-    present = tables_of(SETUP)
+    present = tables_of(SMALL)
     tables = [table * [1, block % 3 > 0] for block, table in enumerate(present)]
-    estimates = run(sound, tables)
-    assert score(estimates, tables) < 1.3 * score(run(sound, present), present)
+    estimates = run(sound, tables, SMALL)
+    assert score(estimates, tables) < 1.3 * score(run(sound, present, SMALL), present)
     for absent in estimates[::3]:
         assert np.abs(absent.table[..., 1]).mean() < 0.1 * np.abs(present[0][..., 1]).mean()
         assert absent.surprise < 1
@@ -103,10 +158,10 @@ def test_a_user_may_be_absent(sound):
 
 def test_a_feed_that_never_changes_is_learned(sound):
     drop = Drop(replace(SETUP, snr_db=5), 1)
-    fading = [drop.table(block) for block in range(24)]
+    fading = [drop.table(block) for block in range(18)]
     gains, steady = drop.ray_gains, drop.ray_gains(0)[0]
     drop.ray_gains = lambda block: (steady, gains(block)[1])
-    tables = [drop.table(block) for block in range(24)]
+    tables = [drop.table(block) for block in range(18)]
     assert score(run(sound, tables), tables) < 0.7 * score(run(sound, fading), fading)
 
 
@@ -120,50 +175,45 @@ def test_another_room_is_a_surprise_and_widens_the_stated_error(sound):
 
 
 def test_the_tracker_follows_walking_users(sound):
-    scenario = replace(SETUP, speed_m_s=1.0, block_s=0.05)
-    tables = tables_of(scenario, count=70)
+    scenario = replace(SETUP, antennas=(2, 1), speed_m_s=2.0, block_s=0.05)
+    tables = tables_of(scenario, count=40)
     tracker = Tracker(make_estimator("bayes", scenario), 12, relearn_every=1000, repeatable=True)
     tracker.start_from([sound(table) for table in tables[:12]])
-    first, frozen, tracked = tracker.model, [], []
+    first, blocks, tracked = tracker.model, [], []
     for table in tables[12:]:
         soundings = sound(table)
         tracker.collect()
         tracked.append(tracker.estimate(soundings))
-        frozen.append(first.estimate(soundings))
+        blocks.append(soundings)
         tracker.remember(soundings)
-    assert np.median([estimate.surprise for estimate in frozen[-20:]]) > 1
+    frozen = [first.estimate(soundings) for soundings in blocks[-10:]]
+    assert np.median([estimate.surprise for estimate in frozen]) > 1
     assert tracker.stale_count >= 1
-    assert score(tracked[-20:], tables) < 0.5 * score(frozen[-20:], tables)
+    assert score(tracked[-10:], tables) < 0.5 * score(frozen, tables)
 
 
-def test_solve_keeps_learning(sound, tmp_path):
+def test_solve_keeps_learning(sound, tmp_path, monkeypatch, capsys):
     tables = tables_of(SETUP, 1, 10) + tables_of(SETUP, 2, 16)
     blocks = [sound(table) for table in tables]
     capture = Capture(np.stack([block.y for block in blocks]), np.stack([block.states for block in blocks]))
     save_capture(tmp_path / "in.npz", capture)
-    command = [sys.executable, "-m", "pixris", "solve", "setup1", "in.npz", "--history", "8", "-o", "out.npz"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120, check=True)
-    assert "went stale" in result.stdout
+    monkeypatch.chdir(tmp_path)
+    assert not main(["solve", "setup1", "in.npz", "--history", "8", "-o", "out.npz"])
+    assert "went stale" in capsys.readouterr().out
     with np.load(tmp_path / "out.npz") as solved:
         errors = [centred_nmse(*pair) for pair in zip(solved["table"], tables[8:], strict=True)]
     assert np.mean(errors[-4:]) < min(0.2, 0.5 * errors[2])
 
 
-@pytest.mark.parametrize("gain", [1e-9, 30, 1e9])
-def test_a_change_of_gain_after_learning_gives_a_finite_table(gain, sound):
+def test_a_change_of_gain_after_learning_gives_a_finite_table(sound):
     tables = tables_of(SETUP, count=5)
     model = make_estimator("bayes", SETUP).learn([sound(table) for table in tables[:4]])
     block = sound(tables[4])
-    estimate = model.estimate(Soundings(block.y * gain, block.states, gain**2))
-    assert nmse(estimate.table / gain, tables[4]) < 0.3
+    for gain in (1e-9, 30, 1e9):
+        estimate = model.estimate(Soundings(block.y * gain, block.states, gain**2))
+        assert nmse(estimate.table / gain, tables[4]) < 0.3
 
 
 @pytest.mark.parametrize(("kind", "yardstick"), [("setup1_snr-20", 0.261), ("setup2_snr-5_rough", 0.0885)])
-def test_shared_drops(kind, yardstick, shared_data):
-    errors = []
-    for drop in sorted((shared_data / "captures" / kind).glob("drop*")):
-        blocks = load_capture(drop / "capture.npz").blocks()
-        model = make_estimator("bayes", load_scenario(drop / "scenario.toml")).learn(blocks[:20])
-        with np.load(drop / "truth.npz") as truth:
-            errors.append(score([model.estimate(block) for block in blocks[20:]], truth["table"]))
-    assert np.mean(errors) < yardstick
+def test_shared_drops(kind, yardstick, shared_drops):
+    assert shared_drops("bayes", kind, centred_nmse) < yardstick

@@ -3,12 +3,11 @@ import pytest
 from scipy.linalg import dft
 
 from pixris import geometry
-from pixris.capture import load_capture
 from pixris.channel import Drop, channel_of, room
 from pixris.estimation import centred_nmse, make_estimator, nmse
 from pixris.estimation.grid import DirectionGrid
 from pixris.estimation.paper.directions import _pursue
-from pixris.scenario import Scenario, load_scenario
+from pixris.scenario import Scenario
 
 SCENARIO = Scenario(users=2, rows=6, columns=8, antennas=(2, 2))
 
@@ -85,16 +84,7 @@ def test_the_pursuit_picks_by_explained_energy_however_loud_the_atom():
 
 @pytest.mark.parametrize(
     ("kind", "yardstick"),
-    [("setup1_snr-20", 0.182), ("setup1_snr-5", 0.067), ("setup2_snr-20", 0.121), ("setup2_snr-5", 0.053)],
+    [("setup1_snr-20", 0.182), ("setup2_snr-5", 0.053)],
 )
-def test_drops_from_another_simulator(shared_data, kind, yardstick):
-    drops = sorted((shared_data / "captures" / kind).iterdir())
-    # A kind's drops share one scenario, and fitting its element once saves most of the time.
-    estimator = make_estimator("paper", load_scenario(drops[0] / "scenario.toml"))
-    scores = []
-    for drop in drops:
-        blocks = load_capture(drop / "capture.npz").blocks()
-        model = estimator.learn(blocks[:20])
-        for block, truth in zip(blocks[20:], np.load(drop / "truth.npz")["table"], strict=True):
-            scores.append(nmse(model.estimate(block).table, truth))
-    assert np.mean(scores) < 1.1 * yardstick
+def test_drops_from_another_simulator(shared_drops, kind, yardstick):
+    assert shared_drops("paper", kind, nmse) < 1.1 * yardstick

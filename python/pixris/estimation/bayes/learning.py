@@ -30,12 +30,12 @@ from pixris.estimation.bayes.specular import Specular
 from pixris.estimation.linear import squared
 from pixris.scenario import Scenario
 
-# First guess of the scattered power in the strongest beam, relative to the line of sight's.
+# The least first guess of the scattered power in the strongest beam, relative to the line of sight's.
 _FIRST_SCATTER = 0.1
 # The share of a user's power that is first taken to be in its strongest ray.
 _FIRST_SIGHT = 0.7
 # A user's prior is cut back once its strongest ray is less certain than this.
-_CERTAIN = 0.8
+_CERTAIN = 0.75
 # The size of the largest array; a history that would exceed it loses its oldest blocks.
 _MOST_ENTRIES = 2**24
 
@@ -60,8 +60,9 @@ class BayesEstimator:
             lesson.learn_users()
             step = lesson.learn_feed()
             # The first rounds' residual is mostly the priors' fault.
-            if index > 1 and not given and data.freedom.any():
+            if index > 1 and not lesson.knows_noise and data.freedom.any():
                 lesson.learn_noise(step)
+        candour = lesson.candour(step)
         disowned = lesson.discount_chance(1 if is_assumed else len(beams))
         return BayesModel(
             scenario=self.scenario,
@@ -72,6 +73,7 @@ class BayesEstimator:
             noise_power=lesson.noise,
             user_power=expected_power(self.aperture, lesson.priors).sum(axis=0),
             disowned_power=disowned,
+            candour=candour,
             specular=Specular.learn(data, lesson.priors, lesson.beliefs, lesson.noise),
             direction_power=lesson.direction_power(),
         )
@@ -93,16 +95,19 @@ class _Lesson:
     ) -> None:
         self._aperture, self._data, self._rng = aperture, data, np.random.default_rng(0)
 
+        self.knows_noise = noise is not None
+
         # The noise, and the signal in each beam and from each user.
         self._heard = heard = energy(data.y).sum(axis=0) / max(data.freedom.sum(), 1)
         self._lowest = NOISE_FLOOR * (float(heard.max()) + NOISE_FLOOR)
         self.noise = max(noise or first_noise(heard, data.freedom.sum()), self._lowest)
         signal = np.maximum(heard - self.noise, 0.05 * self.noise)
         scatter = beam_signals(heard, self.noise, data.freedom.sum())
-        scatter = np.append(
-            _FIRST_SCATTER, (1 + _FIRST_SCATTER) * scatter[1:] / max(scatter[0], signal[0].mean())
-        )
-        scatter, totals = scatter.reshape(-1, effort.width), signal[0] / (1 + _FIRST_SCATTER)
+        scatter = scatter / max(scatter[0], signal[0].mean())
+        # A second beam nearly as strong as the first means that the line of sight is weak.
+        first = float(np.clip(4 * scatter[1:2].sum() ** 2, _FIRST_SCATTER, 2))
+        scatter = np.append(first, (1 + first) * scatter[1:]).reshape(-1, effort.width)
+        totals = signal[0] / (1 + first)
 
         # The lines of sight, and the scattered power about them.
         self._bearing = bearing
@@ -147,6 +152,16 @@ class _Lesson:
         ratio = np.average(misfit(step, self._data, total), weights=weights)
         self.noise = max(self._lowest, self.noise * float(np.clip(ratio, 0.5, 2)))
 
+    def candour(self, step: Step) -> float:
+        """The share of the expected misfit that the history's own misfit bears out, at most one.
+
+        Far above the noise, the priors' broad tails are most of the expected error, and overstate it.
+        """
+        total = variances(FEED, self._data, self.beliefs[FEED], self.beliefs[USERS], self.noise).total
+        weights = self._data.freedom[:, None, None] * (1 - self.noise / total) + 1e-30
+        # The priors were fitted to these very blocks, which flatters a short history most.
+        return min(float(np.average(misfit(step, self._data, total), weights=weights)) + 3 / len(total), 1)
+
     def discount_chance(self, rivals: int) -> np.ndarray:
         """Cut each user's prior back as far as its power, or its direction, may have been fitted to noise.
 
@@ -164,8 +179,10 @@ class _Lesson:
         chance = (1 + np.sqrt((rivals - 1) / max(len(claimed) * freedom.sum(), 1))) ** 2
         floor = self.noise * np.clip(self._heard[0] / self.noise, 1, chance)[:, None]
         odds = ray_odds(self._matched / floor, np.count_nonzero(freedom))
-        sure = np.clip(certainty(self._aperture, odds, self._rays) / _CERTAIN, 0.03, 1) ** 2
+        sure = np.clip(certainty(self._aperture, odds) / _CERTAIN, 0.03, 1) ** 2
         self.priors[USERS] = self.priors[USERS].scaled(share * sure)
+        if not self.knows_noise:  # What the priors took from the noise goes back to it.
+            self.noise += np.mean(1 - sure) * np.clip(self._heard.mean() - self.noise, 0, power.mean())
         return share * (1 - sure) * power.mean(axis=0)
 
     def direction_power(self) -> np.ndarray:

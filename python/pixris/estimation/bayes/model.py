@@ -29,6 +29,7 @@ class BayesModel:
         beams: [M, M], unitary, one beam a column.
         user_power: [K], each user's usual state-dependent power, summed over the antennas.
         disowned_power: [K], the power at an antenna that was heard, but left out of the priors.
+        candour: the share of the expected misfit that the history bore out.
         direction_power: [1 + K, D], over the aperture's grid, for the feed and then each user.
     """
 
@@ -40,6 +41,7 @@ class BayesModel:
     noise_power: float
     user_power: np.ndarray
     disowned_power: np.ndarray
+    candour: float
     specular: Specular
     direction_power: np.ndarray
 
@@ -57,21 +59,25 @@ class BayesModel:
         noise = max(noise_power / unit**2, NOISE_FLOOR * self.user_power.max())
         feed = Belief.before(self.priors[FEED], np.ones((1, len(self.priors[FEED].modes))))
         users = Belief.before(self.priors[USERS], user_levels(data, self.user_power, noise))
+
         # Until the feed is refined, little but its first beam is known.
         refine(USERS, replace(data, y=data.y[:, :1]), self.priors[USERS], users, feed.first(), noise)
         beliefs, means = [feed, users], Means(data, self.specular.mirror, noise)
+        # The centred soundings come first, to show whether this block's mean has a bypass.
         for side in (FEED, USERS):
             means.refine(side, self.priors, beliefs)
         means.admit(self.specular.bypass, beliefs)
         for side in (FEED,) + (USERS, FEED) * (effort_for(self.scenario).block_rounds - 2):
             step = means.refine(side, self.priors, beliefs)
 
-        floor, _, total = variances(FEED, data, feed, users, noise)
-        ratio, floor, total, freedom = misfit(step, data, total)[0], floor[0], total[0], data.freedom[0]
+        # The error to expect, widened where the soundings miss each other by more.
+        total = variances(FEED, data, feed, users, noise).total
+        ratio, total, freedom = misfit(step, data, total)[0], total[0], data.freedom[0]
         excess, surprise = _judge(ratio, total, noise, freedom)
         constant, doubt = means.constant(beliefs)
-        error = np.mean(total - noise + excess + doubt[0] + (total - floor + excess) / (freedom + 1), axis=0)
-        error += self.disowned_power
+        varying = np.maximum(self.candour * total - noise, 0.4 * (total - noise)) + excess
+        # The fields' error also spoils the constant, through the mean of the states that were sounded.
+        error = np.mean(varying * (1 + 1 / (freedom + 1)) + doubt[0], axis=0) + self.disowned_power
 
         table = _table(self.aperture, self.beams @ feed.field[0] * unit, users.field[0])
         table += self.beams @ constant[0] * (unit / len(table))
@@ -109,6 +115,6 @@ def user_levels(data: Centred, user_power: np.ndarray, noise_power: float) -> np
     freedom = np.maximum(data.freedom[:, None], 1)
     heard = energy(data.y).sum(axis=1) / freedom - data.y.shape[1] * noise_power
     doubt = noise_power * np.sqrt(data.y.shape[1] / freedom)
-    low = np.maximum(heard - 2 * doubt, 0) / (USUAL_FADING * user_power)
+    low = np.maximum(heard - 3 * doubt, 0) / (USUAL_FADING * user_power)
     high = np.maximum(heard + 2 * doubt, doubt) * USUAL_FADING / user_power
     return np.where(freedom > 2, np.clip(1, low, high), 1)

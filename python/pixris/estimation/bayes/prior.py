@@ -19,7 +19,7 @@ class Prior:
 
     Attributes:
         mean: [C, F], with F = R N.
-        modes: [G, W, P, F], orthogonal over a group's W F entries.
+        modes: [G, W, P, F].
         remainder: [C, R, R], the moment outside the modes, which acts as noise.
     """
 
@@ -93,13 +93,12 @@ def compress(
     ray = (ray.reshape(groups, 1, -1) / np.sqrt(total)[:, None, None]).astype(np.complex64)
     image = image + (guess @ adjoint(ray)) * ray
 
-    # Whiten by Xᴴ Σ X, and turn to orthogonal modes.
+    # Whiten by Xᴴ Σ X. A triangular factor also keeps the modes apart from one step to the next.
     overlap = (image @ adjoint(guess)).astype(complex)
     diagonal = np.einsum("gpp->gp", overlap)
     diagonal += 1e-4 * np.abs(diagonal) + 1e-6
-    whitener = np.linalg.inv(np.linalg.cholesky(overlap))
-    _, axes = np.linalg.eigh(whitener @ (image @ adjoint(image)) @ adjoint(whitener))
-    modes = (np.sqrt(total)[:, None, None] * adjoint(axes) @ whitener).astype(np.complex64) @ image
+    whitener = np.sqrt(total)[:, None, None] * np.linalg.inv(np.linalg.cholesky(overlap))
+    modes = whitener.astype(np.complex64) @ image
     modes = np.ascontiguousarray(modes.reshape(groups, count, width, size).swapaxes(1, 2))
 
     # What the modes leave has the patterns of the whole.

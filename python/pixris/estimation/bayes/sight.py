@@ -9,6 +9,8 @@ from pixris.estimation.linear import squared
 
 # A ray's power over the noise, in one block's soundings together, is as likely to be any of these.
 _RAY_SNRS = np.geomspace(0.05, 100, 12)
+# The odds, before any sounding, that a user has no ray which a history could find.
+_ODDS_OF_NONE = 3.0
 _TINY = 1e-30
 
 
@@ -35,10 +37,13 @@ def ray_odds(matched: np.ndarray, blocks: int) -> np.ndarray:
     return np.logaddexp.reduce(matched * snrs / (1 + snrs) - blocks * np.log1p(snrs)) - np.log(len(snrs))
 
 
-def certainty(aperture: Aperture, odds: np.ndarray, rays: np.ndarray) -> np.ndarray:
-    """How much [K] of a user's strongest ray should lie along `rays` [K, F], given its log `odds` [K, D]."""
-    posterior = np.exp(odds - odds.max(axis=1, keepdims=True))
-    return np.average(squared(aperture.project(USERS, rays.conj())), axis=1, weights=posterior)
+def certainty(aperture: Aperture, odds: np.ndarray) -> np.ndarray:
+    """How much [K] of a user's strongest ray should lie along the likeliest one, by its log `odds` [K, D]."""
+    peak = np.maximum(odds.max(axis=1), 0)
+    posterior = np.exp(odds - peak[:, None])
+    rays = aperture.radiate(USERS, np.equal.outer(odds.argmax(axis=1), np.arange(odds.shape[1])))
+    along = np.mean(posterior * squared(aperture.project(USERS, rays.conj())), axis=1)
+    return along / (posterior.mean(axis=1) + _ODDS_OF_NONE * np.exp(-peak))
 
 
 def strongest_rays(aperture: Aperture, strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

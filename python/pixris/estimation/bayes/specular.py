@@ -13,10 +13,12 @@ from pixris.estimation.bayes.posterior import FEED, USERS, Belief, Centred, Step
 from pixris.estimation.bayes.prior import Prior
 from pixris.estimation.linear import adjoint, squared
 
-# The bypass is taken to have at least this share of the power that would hide it.
-LEAST_BYPASS = 0.07
+# The bypass is taken to have at least these shares of the prediction's variance and of the mean's noise.
+LEAST_BYPASS = 0.1, 0.01
+# The log odds against a bypass, before any sounding.
+SCEPTICISM = 4.0
 # A mean that misses its prediction by this many variances has a bypass, whatever the history had.
-SUDDEN_BYPASS = 6.0
+SUDDEN_BYPASS = 9.0
 _ROUNDS = 6
 _IGNORED, _TINY = 1e20, 1e-20
 
@@ -41,8 +43,9 @@ class Specular:
         means = Means(data, mirror, noise)
         for side in (USERS, FEED):
             means.refine(side, priors, beliefs)
-        doubt = means.doubt(beliefs).mean(axis=0)
-        return cls(mirror, np.maximum(missed - doubt * (1 + 0.8 / np.sqrt(blocks)), LEAST_BYPASS * doubt))
+        doubt, noise_part = (part(beliefs).mean(axis=0) for part in (means.doubt, means.mean_noise))
+        least = LEAST_BYPASS[0] * (doubt - noise_part) + LEAST_BYPASS[1] * noise_part
+        return cls(mirror, np.maximum(_credible_excess(missed / doubt, blocks) * doubt, least))
 
 
 class Means:
@@ -86,21 +89,22 @@ class Means:
 
     def doubt(self, beliefs: list[Belief]) -> np.ndarray:
         """The variance [T, M, K] of a mean about its prediction, if there is no bypass."""
-        return self._mean_noise(beliefs) + self._cavities.sum(axis=0)
+        return self.mean_noise(beliefs) + self._cavities.sum(axis=0)
 
     def admit(self, bypass: np.ndarray, beliefs: list[Belief]) -> None:
         """Use the means from now on, with the history's `bypass` power [M, K]. Both sides were refined."""
         missed = squared(self._pull * _IGNORED)
         bypass = np.maximum(bypass, missed - SUDDEN_BYPASS * self.doubt(beliefs))
-        self._own_noise = bypass + self._mean_noise(beliefs)
+        self._own_noise = bypass + self.mean_noise(beliefs)
 
     def constant(self, beliefs: list[Belief]) -> tuple[np.ndarray, np.ndarray]:
         """The channel [T, M, K] that does not depend on the state, and its error's variance."""
-        noise = self._mean_noise(beliefs)
+        noise = self.mean_noise(beliefs)
         share = np.minimum(noise / (self._own_noise + self._cavities.sum(axis=0)), 1)
         return unexplained_mean(self._centred, *beliefs) - noise * self._pull, noise * (1 - share)
 
-    def _mean_noise(self, beliefs: list[Belief]) -> np.ndarray:
+    def mean_noise(self, beliefs: list[Belief]) -> np.ndarray:
+        """The part [T, M, K] of that which no fit removes."""
         floor = variances(FEED, self._centred, beliefs[FEED], beliefs[USERS], self._noise_power).floor
         return floor / (self._centred.freedom + 1)[:, None, None]
 
@@ -111,6 +115,20 @@ def unexplained_mean(data: Centred, feed: Belief, users: Belief) -> np.ndarray:
     incident = feed.field.reshape(blocks, -1, rank, 1, elements)
     scattered = np.sum(incident * data.mean_response[:, None], axis=2).reshape(feed.field.shape)
     return data.mean_y - scattered @ users.field.swapaxes(1, 2)
+
+
+def _credible_excess(ratios: np.ndarray, blocks: int) -> np.ndarray:
+    """How far `ratios` [M, K], of a mean of `blocks` powers to its expectation, exceed one beyond chance.
+
+    A mean x of n such powers has the log likelihood ratio n (x − 1 − ln x). Each pair is judged alone, and
+    with all the others.
+    """
+    alone, together = np.maximum(ratios, 1), max(ratios.mean(), 1)
+    odds = np.maximum(
+        blocks * (alone - 1 - np.log(alone)) - np.log(ratios.size),
+        blocks * ratios.size * (together - 1 - np.log(together)),
+    )
+    return np.maximum(ratios - 1 - 0.5 / np.sqrt(blocks), 0) / (1 + np.exp(SCEPTICISM - odds))
 
 
 def _regress(features: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,5 +149,6 @@ def _regress(features: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarra
         left_out = (target - design @ gains) / np.maximum(1 - leverage, 1e-3)
         missed = squared(left_out.reshape(y.shape) * spread).mean(axis=0) + _TINY
         weights = gains * np.sqrt(powers)
-        powers = squared(weights) / np.maximum(1 - covariance.diagonal().real, 1e-6)
+        # Half of MacKay's step, so that a weight must be clear of chance to survive.
+        powers = 0.5 * squared(weights) / np.maximum(1 - covariance.diagonal().real, 1e-6)
     return weights, missed
