@@ -12,7 +12,7 @@ from pixris.cli import main
 from pixris.estimation import Soundings, centred_nmse, make_estimator, nmse
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.posterior import FEED, USERS, kernels
-from pixris.estimation.bayes.prior import compress, moments
+from pixris.estimation.bayes.prior import compress, energy, moments
 from pixris.estimation.bayes.sight import strongest_rays
 from pixris.estimation.tracker import Tracker
 from pixris.scenario import Scenario, load_scenario
@@ -158,11 +158,20 @@ def test_a_user_may_be_absent(sound):
 
 def test_a_feed_that_never_changes_is_learned(sound):
     drop = Drop(replace(SETUP, snr_db=5), 1)
-    fading = [drop.table(block) for block in range(18)]
+    fading = [drop.table(block) for block in range(24)]
     gains, steady = drop.ray_gains, drop.ray_gains(0)[0]
     drop.ray_gains = lambda block: (steady, gains(block)[1])
-    tables = [drop.table(block) for block in range(18)]
-    assert score(run(sound, tables), tables) < 0.7 * score(run(sound, fading), fading)
+    tables = [drop.table(block) for block in range(24)]
+    errors, doubts = [], []
+    for truths in (tables, fading):
+        blocks = list(map(sound, truths))
+        model = make_estimator("bayes", SETUP).learn(blocks[:12])
+        errors.append(score(list(map(model.estimate, blocks[12:])), truths))
+        doubts.append(
+            np.einsum("cii", model.priors[FEED].spread).real / energy(model.priors[FEED].mean).sum()
+        )
+    # What remains is the users' error, which is most of it in either room.
+    assert doubts[0] < 0.2 * doubts[1] and errors[0] < min(errors[1], 0.015)
 
 
 def test_another_room_is_a_surprise_and_widens_the_stated_error(sound):

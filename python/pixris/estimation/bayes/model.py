@@ -115,6 +115,6 @@ def user_levels(data: Centred, user_power: np.ndarray, noise_power: float) -> np
     freedom = np.maximum(data.freedom[:, None], 1)
     heard = energy(data.y).sum(axis=1) / freedom - data.y.shape[1] * noise_power
     doubt = noise_power * np.sqrt(data.y.shape[1] / freedom)
-    low = np.maximum(heard - 3 * doubt, 0) / (USUAL_FADING * user_power)
+    low = np.maximum(heard - 5 * doubt, 0) / (USUAL_FADING * user_power)
     high = np.maximum(heard + 2 * doubt, doubt) * USUAL_FADING / user_power
     return np.where(freedom > 2, np.clip(1, low, high), 1)
