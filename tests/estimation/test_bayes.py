@@ -168,7 +168,7 @@ def test_a_feed_that_never_changes_is_learned(sound):
         model = make_estimator("bayes", SETUP).learn(blocks[:12])
         errors.append(score(list(map(model.estimate, blocks[12:])), truths))
         doubts.append(
-            np.einsum("cii", model.priors[FEED].spread).real / energy(model.priors[FEED].mean).sum()
+            np.einsum("cii->", model.priors[FEED].spread).real / energy(model.priors[FEED].mean).sum()
         )
     # What remains is the users' error, which is most of it in either room.
     assert doubts[0] < 0.2 * doubts[1] and errors[0] < min(errors[1], 0.015)
