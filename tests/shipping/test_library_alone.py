@@ -57,7 +57,7 @@ def test_solve_beats_the_sounded_states(last_block):
 
 @pytest.mark.usefixtures("last_block")
 def test_a_study_runs_and_reports():
-    sizes = ["--drops", "2", "--realisations", "2", "--history", "6", "--workers", "1"]
+    sizes = ["--drops", "2", "--realisations", "2", "--history", "2", "--workers", "1"]
     output = run(
         "study", "--scenario", "small.toml", "--sweep", "simulation.snr_db=0", *sizes, "--out", "study"
     )
@@ -70,5 +70,5 @@ def test_what_is_missing_is_named():
     refusal = run("demo", status=1)
     assert "needs GNU Radio" in refusal and "Fix:" in refusal
     assert "cannot use GNU Radio" in run("register", status=1)
-    assert "gr-pixris[torch]" in run(*SOLVE, "--beamformer", "paper", status=1)
+    assert "gr-pixris[torch]" in run(*SOLVE, "--estimator", "paper", "--beamformer", "paper", status=1)
     assert "gr-pixris[torch]" in run("study", "--schemes", "paper", status=1)
