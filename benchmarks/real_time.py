@@ -105,7 +105,7 @@ class Run:
 
 
 def measure(scenario, args, sample_rate, patience_s):
-    """Print the figures. Gives the base station's load without and with its estimator's process."""
+    """Print the figures. Gives the loads of the base station, its estimator's process and its transport."""
     with ExitStack() as stack:
         for _ in range(args.busy):
             loop = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
@@ -121,6 +121,7 @@ def measure(scenario, args, sample_rate, patience_s):
             clock = "waits for the computer" if patience_s else "never waits"
             print(f"On a clock that {clock}, beside {args.busy} busy loops (load {os.getloadavg()[0]:.1f}):")
             report_pace(before, after, frame, run.searched_blocks())
+            print(f"  Blocks prepared ahead, at the end: {run.base.scheduler.planner.lead.blocks}.")
             return loads
         print(f"No searched state went out in {GIVE_UP_S} s: {run.status}")
     if patience_s:
@@ -140,7 +141,7 @@ def report_cpu(before, after, frame):
     print(f"  CPU ms in each of {count:.0f} blocks of {1e3 * frame.duration_s:.0f} ms: {by_part}")
     user = users / frame.users
     print(f"  Its samples' transport takes {transport:.0%} more, each user {user:.0%} and the air {air:.0%}.")
-    return load, load + learning
+    return load, learning, transport
 
 
 def report_pace(before, after, frame, searched):
@@ -188,15 +189,20 @@ def main():
     parser.add_argument("--patience", type=float, default=0, help="seconds for which the clock may wait")
     parser.add_argument("--against", metavar="COMMIT", help="also run that commit's `latency`")
     args = parser.parse_args()
+    if args.against and (args.what != "latency" or args.scenario or args.busy):
+        parser.error("--against compares plain `latency` runs, without --scenario or --busy")
     sys.stdout.reconfigure(line_buffering=True)
     logging.disable(logging.WARNING)
     name, sample_rate = DEFAULTS[args.what]
     scenario = replace(pixris.load_scenario(args.scenario or name), still=not args.fading)
-    load, total = measure(scenario, args, sample_rate, args.patience)
+    load, learning, transport = measure(scenario, args, sample_rate, args.patience)
     if args.against:
         other = load_at(args.against)
+        ratio, with_learning, with_transport = ((load + more) / other for more in (0, learning, transport))
         print(f"At {args.against} it was {other:.2f}, without its learning process.")
-        print(f"  The ratio is {load / other:.2f}, or {total / other:.2f} with our estimator's process.")
+        print(f"  The ratio is {ratio:.2f}, or {with_learning:.2f} with our estimator's process.")
+        # The first release's figure counts the stock blocks that stood for its radio.
+        print(f"  With our samples' transport in place of that process, it is {with_transport:.2f}.")
 
 
 if __name__ == "__main__":
