@@ -57,8 +57,8 @@ templates:
     )
 
 documentation: |
-  A user's receiver. It finds the base station's beacon in one stream of a USRP source, up to a fifth
-  of the symbol rate off in frequency, and follows it. The output is each downlink burst, for a user
+  A user's receiver. It finds the base station's beacon in one stream of a USRP source, up to 36 kHz
+  off in frequency, and follows it. The output is each downlink burst, for a user
   receiver.
 
   "timing" gives the user transmitter the next block's start and the carrier offset in Hz.

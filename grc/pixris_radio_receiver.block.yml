@@ -64,7 +64,7 @@ documentation: |
   The base station's receiver. It takes the M streams of a USRP source at the symbol rate times the
   samples per symbol, and gives the tagged symbol stream that the pilot despreader reads.
 
-  It removes the DC offset and each user's delay (2 symbols at most) and carrier offset, and measures
+  It removes the DC offset and each user's delay and carrier offset, and measures
   the noise. Slots that clipped or lost samples are tagged invalid. Between the pilots the output is
   zero.
 
