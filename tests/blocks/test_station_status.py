@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from flowgraphs import SMALL, gr, pixris, pmt
+from flowgraphs import SMALL, blocks, gr, pixris, pmt, running
 from gnuradio.pixris._radio import SIMULATED_TIME_TAG
 from gnuradio.pixris.channel_estimator import MAX_UNTOLD
 from gnuradio.pixris.pdu import read_pdu
 
+from pixris.link.findings import Finding
 from pixris.station.adviser import Question
 
 
@@ -53,7 +54,7 @@ def test_late_states_and_late_bursts_are_named(base):
     base.scheduler.board.hear("latched", 0.3, "")
     assert status(base).kind == "late_states"
     base.transmitter.faults["time_error"] += 10
-    assert status(base).kind == "late_bursts"
+    assert status(base).kind == "late_bursts" and "B210" in status(base).text
 
 
 def test_an_estimator_that_fails_or_hangs_after_its_first_search_is_named(base):
@@ -83,3 +84,47 @@ def test_only_a_real_radio_is_blamed_for_a_pause(base):
     assert status(base).kind == "no_samples"
     base.receiver._read_tag(gr.python_to_tag({"offset": 0, "key": SIMULATED_TIME_TAG, "value": pmt.PMT_T}))
     assert status(base).kind == "ok"
+
+
+def after(base, count):
+    for _ in range(count):
+        base.scheduler.block += 1
+        last = status(base)
+    return last
+
+
+def test_a_weak_user_is_a_fault_only_while_its_reports_fail(base):
+    base.receiver.uplink.present[:], base.receiver.uplink.snr[:] = True, [100, 1.5]
+    assert "only 2 dB" not in after(base, 3).text
+    assert after(base, 1).kind == "ok" and "Note: user 1 is heard at only 2 dB" in status(base).text
+    base.scheduler.sender.users[1]._silence = 100
+    assert after(base, 4)[:3] == ("timing", True, "weak")
+
+
+def test_a_late_burst_excuses_silent_tones_and_no_other_fault(base):
+    base.scheduler.planner.lead.note_late()
+    calibrator = base.calibrator._calibrator
+    for kind, named in (("weak", "ok"), ("mirrored", "mirrored")):
+        calibrator._fault, calibrator._failures = Finding(kind, "a fault"), 100
+        assert status(base).kind == named
+
+
+def test_a_link_that_unlock_lost_is_named_with_its_cure(base):
+    graph, roll, monitor = gr.top_block(), base.scheduler.planner.roll, base.monitor
+    monitor._watch = lambda stopping: None
+    graph.msg_connect(monitor, "status", blocks.message_debug(), "store")
+
+    def kind_without_users(restart):
+        roll.call(np.ones(SMALL.users, bool))
+        assert status(base).kind == "ok"
+        restart()
+        monitor._moved_at = np.inf
+        roll._absent_for[:] = 9
+        assert after(base, 15).kind == "no_users"
+        return after(base, 1).kind
+
+    with running(graph):
+        assert kind_without_users(lambda: (graph.lock(), graph.unlock())) == "unlocked"
+        assert "stop(), wait() and start()" in status(base).text
+        assert kind_without_users(lambda: None) == "no_users"  # it had come back
+        assert kind_without_users(lambda: (graph.stop(), graph.wait(), graph.start())) == "no_users"

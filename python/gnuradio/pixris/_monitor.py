@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
 from pixris.link.findings import Finding
-from pixris.station.status import Remark, Status
+from pixris.station.status import Recovery, Remark, Status, summarise
 
 from ._block import Block
 from ._burst_output import BurstOutput
@@ -35,13 +35,20 @@ class Monitor(Block):
         self._totals: deque[tuple[int, Counter[str]]] = deque([(0, Counter())], maxlen=RECENT_BLOCKS)
         self._sample, self._moved_at = source._next_sample, 0.0
         self._stopping = threading.Event()
+        self._recovery, self._detail = Recovery(), None
         self.status: Status | None = None
 
     def describe(self) -> tuple[int, Status]:
         """The newest block's number, and the status."""
         raise NotImplementedError
 
+    def _summarise(self, block: int, remarks: list[Remark], delivery: str) -> Status:
+        return summarise([*self._recovery.remarks(block, remarks), *remarks], delivery)
+
     def start(self) -> bool:
+        # `unlock` leaves each GNU Radio block its detail, and a new start makes another.
+        self._recovery.note_start(is_unlock=self.detail() is self._detail)
+        self._detail = self.detail()
         self._stopping, self._moved_at = threading.Event(), time.monotonic()
         threading.Thread(target=self._watch, args=[self._stopping], daemon=True).start()
         return super().start()
@@ -63,7 +70,7 @@ class Monitor(Block):
                 sent, sent_at = gist, time.monotonic()
                 self._send("status", [], block=block, **status._asdict())
 
-    def _radio_remarks(self, block: int, stage: str) -> Iterator[Remark]:
+    def _radio_remarks(self, block: int, stage: str, if_late: str = "") -> Iterator[Remark]:
         """What is wrong with the radio's streams. Bursts that are not sent hold up this `stage`."""
         source, now = self._source, time.monotonic()
         if source._next_sample != self._sample:
@@ -81,7 +88,7 @@ class Monitor(Block):
         recent = totals - self._totals[0][1]
         if sum(recent[kind] for kind in _MISSED_BURSTS) > RECENT_BLOCKS / 2:
             text = "bursts reach the radio too late; free the computer, or raise the base station's block_s"
-            yield Remark(stage, "late_bursts", text)
+            yield Remark(stage, "late_bursts", text + if_late)
         if recent["overflow"] > RECENT_BLOCKS / 2:
             text = "the radio keeps overflowing; free the computer, or lower the sample rate"
             yield Remark("beacon", "overflow", text)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pixris.station.status import Remark, Status, summarise
+from pixris.link.findings import Finding
+from pixris.station.status import Remark, Status
 
 from ._monitor import LEAST_SINR_DB, Monitor, remarks_of
 from .channel_estimator import MAX_UNTOLD, channel_estimator
@@ -16,6 +17,7 @@ from .reciprocity_calibrator import reciprocity_calibrator
 _PATIENCE_BLOCKS = 16
 _MOST_LATE = 0.3
 _WEAK_BLOCKS = 4
+_FULL_QUEUE = '. A B210 also holds them up while it times GPIO pins; then use switching="stepped"'
 
 
 def _users(numbers: np.ndarray) -> str:
@@ -35,13 +37,14 @@ class StationStatus(Monitor):
         super().__init__(receiver, transmitter)
         self._receiver, self._calibrator = receiver, calibrator
         self._scheduler, self._estimator, self._endpoint = scheduler, estimator, endpoint
-        self._strong_at = self._served_at = 0
+        self._strong_at = self._reporting_at = self._served_at = 0
 
     def describe(self) -> tuple[int, Status]:
         block = self._scheduler.block
-        remarks = [*self._radio_remarks(block, "beacon"), *self._timing(), *self._calibration()]
+        if_late = _FULL_QUEUE if self._endpoint and self._scheduler.board.is_timed else ""
+        remarks = [*self._radio_remarks(block, "beacon", if_late), *self._timing(), *self._calibration()]
         remarks += [*self._surface(), *self._data()]
-        return block, summarise(remarks, self._delivery())
+        return block, self._summarise(block, remarks, self._delivery())
 
     @property
     def _level(self) -> str:
@@ -52,20 +55,31 @@ class StationStatus(Monitor):
         if not self._scheduler.counts["blocks"]:
             yield Remark("beacon", "starting", "waiting for the radio's time", "waiting")
             return
-        findings, missing = self._receiver.findings, np.flatnonzero(self._scheduler.planner.roll.is_missing)
-        if all(finding.kind != "weak" for finding in findings):
-            self._strong_at = self._scheduler.block
-        is_passing = self._scheduler.block - self._strong_at < _WEAK_BLOCKS
-        yield from remarks_of("timing", (f for f in findings if not (f.kind == "weak" and is_passing)))
+        yield from remarks_of("timing", self._uplink_findings())
+        missing = np.flatnonzero(self._scheduler.planner.roll.is_missing)
         if len(missing) == len(self._scheduler.sender.users):
             text = "the beacon is on the air, but no user is heard; start one, and read its own status"
             yield Remark("timing", "no_users", text, "waiting")
         elif len(missing):
             yield Remark("timing", "user_absent", f"{_users(missing)} not heard", "note")
 
+    def _uplink_findings(self) -> Iterator[Finding]:
+        """A weak user is told of only if that lasts, and is a fault only while some user's reports fail."""
+        scheduler, findings = self._scheduler, self._receiver.findings
+        if all(finding.kind != "weak" for finding in findings):
+            self._strong_at = scheduler.block
+        if (scheduler.planner.roll.is_missing | [link.is_present for link in scheduler.sender.users]).all():
+            self._reporting_at = scheduler.block
+        for finding in findings:
+            if finding.kind != "weak":
+                yield finding
+            elif scheduler.block - self._strong_at >= _WEAK_BLOCKS:
+                yield finding._replace(is_fault=scheduler.block - self._reporting_at >= _WEAK_BLOCKS)
+
     def _calibration(self) -> Iterator[Remark]:
-        if not self._scheduler.planner.lead.was_late:  # tones that were never sent are no gain's fault
-            yield from remarks_of("calibration", self._calibrator.findings)
+        # Tones that were never sent are no gain's fault.
+        excused = "weak" if self._scheduler.planner.lead.was_late else None
+        yield from remarks_of("calibration", (f for f in self._calibrator.findings if f.kind != excused))
         if not self._scheduler.is_calibrated and self._scheduler.planner.channel.shape[0] > 1:
             yield Remark("calibration", "calibrating", "listening to the antennas' own tones", "waiting")
 

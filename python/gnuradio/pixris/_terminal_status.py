@@ -7,7 +7,7 @@ import numpy as np
 
 from pixris.link.findings import decibels
 from pixris.packets import MODES
-from pixris.station.status import Remark, Status, summarise
+from pixris.station.status import Remark, Status
 
 from ._monitor import LEAST_SINR_DB, RECENT_BLOCKS, Monitor, remarks_of
 from .beacon_receiver import beacon_receiver
@@ -41,7 +41,7 @@ class TerminalStatus(Monitor):
         served = [report for report in self._recent.copy() if report[0] >= LEAST_SINR_DB]
         sinr_db, mode = served[-1] if served else (0, -1)
         delivery = f"{sinr_db:.0f} dB of SINR, {MODES[mode] if mode >= 0 else 'idle'}"
-        status = summarise([*remarks, *self._progress(bool(served))], delivery)
+        status = self._summarise(terminal.block or 0, [*remarks, *self._progress(bool(served))], delivery)
         return terminal.block or 0, status._replace(text=f"user {self._user} {status.text}")
 
     def _progress(self, is_served: bool) -> Iterator[Remark]:

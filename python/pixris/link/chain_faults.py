@@ -37,7 +37,7 @@ def misplaced(late_s: float) -> Finding:
     """For a beacon that is heard far outside the delays of a radio."""
     text = (
         f"this radio hears its own beacon {1e3 * abs(late_s):.1f} ms {'late' if late_s > 0 else 'early'}. "
-        "A block next to the radio shifts the samples against their tags, as any may after unlock(); "
+        "A block next to the radio shifts the samples against their tags, as a filter may after unlock(); "
         "stop the flowgraph and start it again"
     )
     return Finding("delay", text)

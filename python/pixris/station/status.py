@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 STAGES = ("beacon", "timing", "calibration", "surface", "data")
 _MOST_CAUSES = 3
-_ROOT_CAUSES = ("no_time", "wrong_rate", "no_samples", "mirrored", "delay")  # they spoil other readings
+# They spoil other readings.
+_ROOT_CAUSES = ("no_time", "wrong_rate", "no_samples", "mirrored", "delay", "unlocked")
+_RECOVERY_BLOCKS = 15
 
 
 class Remark(NamedTuple):
@@ -24,6 +26,34 @@ class Status(NamedTuple):
     is_stuck: bool
     kind: str
     text: str
+
+
+class Recovery:
+    """Names `unlock` as the cause when a link that was up before it does not come back."""
+
+    def __init__(self) -> None:
+        self._was_up = False
+        self._block = 0
+        self._blocks_since: int | None = None
+
+    def note_start(self, is_unlock: bool) -> None:
+        is_suspect = is_unlock and (self._was_up or self._blocks_since is not None)
+        self._blocks_since = 0 if is_suspect else None
+
+    def remarks(self, block: int, others: Sequence[Remark]) -> list[Remark]:
+        self._was_up = not any(remark.level != "note" and remark.stage != "surface" for remark in others)
+        # Blocks are counted as they are seen, since the radio's time ran on while the flowgraph was locked.
+        is_new, self._block = block != self._block, block
+        if self._blocks_since is None:
+            return []
+        self._blocks_since += is_new
+        if self._blocks_since <= _RECOVERY_BLOCKS:
+            return []
+        if self._was_up:
+            self._blocks_since = None
+            return []
+        text = "the link has not come back since unlock(), which shifts the tags of a stock delay or filter "
+        return [Remark("timing", "unlocked", text + "next to the radio; call stop(), wait() and start()")]
 
 
 def summarise(remarks: Sequence[Remark], delivery: str) -> Status:
