@@ -1,6 +1,7 @@
 """Flowgraphs that are dropped, locked, restarted, wired by hand or fed the wrong stream."""
 
 import gc
+import time
 import weakref
 from dataclasses import replace
 from fractions import Fraction
@@ -50,6 +51,27 @@ def start_again(graph):
     graph.stop()
     graph.wait()
     graph.start()
+
+
+def test_unlock_empties_the_buffers_as_our_blocks_assume():
+    class Hoarder(gr.basic_block):
+        items = ()
+
+        def general_work(self, input_items, output_items):
+            self.items = input_items[0].tolist()
+            time.sleep(0.01)
+            return 0
+
+    graph, hoarder = gr.top_block(), Hoarder("hoarder", [np.float32], [])
+    source = blocks.vector_source_f([1] * 8, True)
+    graph.connect(source, hoarder)
+    with running(graph):
+        wait_until(lambda: hoarder.items)
+        graph.lock()
+        source.set_data([2] * 8)
+        graph.unlock()
+        wait_until(lambda: 2 in hoarder.items)
+    assert 1 not in hoarder.items
 
 
 def test_blocks_live_exactly_as_long_as_their_flowgraph():

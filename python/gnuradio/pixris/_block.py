@@ -13,7 +13,7 @@ from pixris.errors import InputError
 from pixris.link import Frame
 from pixris.scenario import Scenario
 
-from ._lifetime import RUNNING, drop_stale_input, keep_with_flowgraph
+from ._lifetime import RUNNING, keep_with_flowgraph
 from ._native import keep_thread_state, release_thread_state, use_one_blas_thread, view
 from .pdu import Message, make_pdu, read_pdu
 
@@ -40,8 +40,6 @@ def check_users(scenario: Scenario, frame: Frame) -> None:
 class Block(gr.basic_block):
     """A GNU Radio block whose `faults` count, by kind, everything it refused, dropped or missed."""
 
-    _drops_stale_input = True
-
     def __init__(
         self, name: str, inputs: Any = (), outputs: Sequence[Any] = (), sends: Sequence[str] = ()
     ) -> None:
@@ -61,8 +59,6 @@ class Block(gr.basic_block):
         use_one_blas_thread()
         RUNNING.add(self)
         if self._has_run:
-            if self._drops_stale_input:
-                drop_stale_input(self)
             self._restart()
         self._has_run = True
         return True
@@ -73,7 +69,7 @@ class Block(gr.basic_block):
         return True
 
     def _restart(self) -> None:
-        """Forget what was under way in the streams: after `unlock` or a new `start` they count from 0."""
+        """Forget what was under way in the streams: `unlock` or a new `start` empties them."""
 
     def handle_general_work(self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]) -> int:
         """As GNU Radio's own, with cheaper views of the buffers."""

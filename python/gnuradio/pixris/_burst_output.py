@@ -10,7 +10,6 @@ from pixris.checks import check_number
 from pixris.link.bursts import Transmission
 
 from ._block import Block
-from ._lifetime import stale_output
 from ._radio import LENGTH_TAG, RATE_TOLERANCE, TX_TIME, async_events, sample_to_time
 from .pdu import Message
 
@@ -23,18 +22,12 @@ class BurstOutput(Block):
     def __init__(self, name: str, channels: int, sample_rate: float, inputs: Any = ()) -> None:
         super().__init__(name, inputs, [np.complex64] * channels)
         self._sample_rate = self._nominal_rate = sample_rate
-        self._stale_items = self._buffer_size = 0
         self._bursts: deque[Transmission] = deque()
         self._written = 0
         self._listen_raw("async_msgs", self._on_async)
 
-    def start(self) -> bool:
-        # GNU Radio notes a new buffer's size as the limit. After `unlock` the old buffer is still in use.
-        self._buffer_size = max(self.max_output_buffer(0), 0) or self._buffer_size
-        return super().start()
-
     def stop(self) -> bool:
-        # With that limit left in place, the next start would ignore the minimum.
+        # GNU Radio notes a buffer's size as its limit, and the next start would then ignore the minimum.
         for port in range(self.output_signature().max_streams()):
             if self.min_output_buffer(port) > 0:
                 self.set_max_output_buffer(port, -1)
@@ -42,11 +35,7 @@ class BurstOutput(Block):
 
     def _restart(self) -> None:
         self._bursts.clear()
-        self._written, self._stale_items = 0, stale_output(self, self._buffer_size)
-
-    def add_item_tag(self, port: int, offset: int, *fields: Any) -> None:
-        """The sink counts from the stale items that `unlock` left in its buffer, so the tags must too."""
-        self.gateway.add_item_tag(port, offset + self._stale_items, *fields)
+        self._written = 0
 
     def _follow_rate(self, message: Message) -> None:
         """Keep time at the radio's true rate, which only the receiving side is told."""

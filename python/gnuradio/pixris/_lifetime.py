@@ -1,4 +1,4 @@
-"""What GNU Radio leaves to us when a flowgraph is dropped, or is locked and unlocked."""
+"""What GNU Radio leaves to us when a flowgraph is dropped."""
 
 import inspect
 from typing import Any
@@ -7,7 +7,6 @@ import gnuradio.gr as gr
 
 RUNNING: set[Any] = set()
 _OWNERLESS: dict[int, Any] = {}
-_PAGE_BYTES = 4096
 
 
 def keep_with_flowgraph(block: Any) -> None:
@@ -49,31 +48,3 @@ def _connecting_flowgraph() -> Any:
             return frame.f_locals["self"]
         frame = frame.f_back
     return None
-
-
-# `unlock` keeps the items that are in each buffer, but clears their tags and counts reads and writes from 0
-# again. So every later tag would fall on an item that is too early by their number. The bindings show that
-# number only through the performance counters. No thread works until every block's `start` has returned.
-
-
-def drop_stale_input(block: Any) -> None:
-    """In `start`: empty the GNU Radio block's input buffers."""
-    detail = block.detail()
-    for port in range(detail.ninputs()):
-        least_size = _PAGE_BYTES // block.input_signature().sizeof_stream_item(port)
-        while (share := _measured(detail).pc_input_buffers_full(port)) > 0:
-            detail.consume(port, max(int(share * least_size) - 1, 1))
-    detail.reset_nitem_counters()
-
-
-def stale_output(block: Any, size: int) -> int:
-    """In `start`: how many items wait in the GNU Radio block's first output buffer, of that `size`."""
-    share = _measured(block.detail()).pc_output_buffers_full(0)
-    # A buffer always leaves one item free, which that share counts as full.
-    return max(round(share * size) - 1, 0)
-
-
-def _measured(detail: Any) -> Any:
-    detail.start_perf_counters()
-    detail.stop_perf_counters(0, 0)
-    return detail

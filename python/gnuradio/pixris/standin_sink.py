@@ -23,9 +23,6 @@ class standin_sink(Block):
     Samples outside a burst and bursts without a proper `tx_time` are dropped and counted.
     """
 
-    # As in a USRP sink, what was in its buffers when the flowgraph was locked is still there.
-    _drops_stale_input = False
-
     def __init__(self, channels: int = 1, user: int = -1, air: str = "air") -> None:
         self._air, self._radio = find_radio(air, user, channels)
         super().__init__("standin_sink", [np.complex64] * channels, sends=["async_msgs"])
@@ -33,6 +30,9 @@ class standin_sink(Block):
         self._filled = 0
         self._began_in_time = False
         self._listen_raw("command", lambda message: self._fault("command", "the stand-in ignores commands"))
+
+    def _restart(self) -> None:
+        self._burst = None
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count, first = min(map(len, input_items)), self.nitems_read(0)
