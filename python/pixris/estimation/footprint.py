@@ -87,6 +87,7 @@ def _default_needs(scenario: Scenario, history: Size, soundings: Size) -> list[N
         Need.of(12 * MOST_SOUNDINGS, elements),
         Need(88 * directions * min(scenario.columns, FOLDED_COLUMNS) * rank, (elements,)),
         Need(20 * sides * modes * (directions + field), (elements, antennas, users)),
+        Need(160 * antennas.value * effort_for(scenario).width * directions, (elements, antennas)),
         Need(rows * (16 * rank + 4 * antennas.value) * field, (elements, soundings, antennas)),
         Need(24 * rows * modes * antennas.value * users.value, (history, soundings, antennas, users)),
     ]

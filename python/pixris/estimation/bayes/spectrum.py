@@ -35,13 +35,13 @@ SCALES = {
     USERS: (Scale(0.43, 0.65, 0.08, 0.3), Scale(1.7, 0.8, 0.01, 0.2)),
 }
 # Each round, the powers move this far towards their neighbours', in their logarithm.
-SMOOTHING = {FEED: 0.1, USERS: 0.03}
+SMOOTHING = {FEED: 0.12, USERS: 0.03}
 # At first the scattered power reaches these direction cosines, up and across, from the strongest ray.
-FIRST_REACH = {FEED: (0.3, 0.5), USERS: (0.08, 0.16)}
+FIRST_REACH = {FEED: (0.3, 0.5), USERS: (0.1, 0.2)}
 # This share of it starts spread over all directions, and this share is spread again each round.
 FIRST_DIFFUSE, DIFFUSE = 0.03, 0.0003
 # How the beams' shares of a cluster are learned. They also keep this much of the whole room's.
-SIGNATURE, COMMON = Scale(1.3, 0.5, 0.1, 0.1), 0.02
+SIGNATURE, COMMON = Scale(1.3, 0.5, 0.1, 0.1), 0.008
 # Keeps the prior of a silent beam or user from underflowing.
 _FAINTEST = 1e-5
 _FASTEST_GROWTH = 4.0
