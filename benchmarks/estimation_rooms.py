@@ -57,7 +57,11 @@ def run(room: str, seed: int, blocks: int) -> list[float]:
         seconds.append(time.process_time() - start)
         peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
         if block >= blocks - SCORED:
-            estimate, truth = loop.estimate(), drop.table(block)
+            # A frequency error turns the channel within a block, and the estimate is of its middle.
+            estimate, truth = (
+                loop.estimate(),
+                drop.table(block) * drop.ramp(block, np.arange(len(states))).mean(0),
+            )
             rate = float(sum_rate(channel_of(truth, loop.best_state()), 1.0))
             wrong = estimate.table - truth
             error = np.mean(wrong.var(axis=1).sum(axis=0) + np.abs(wrong.mean(axis=1).sum(axis=0)) ** 2)

@@ -23,11 +23,13 @@ def are_clean(energies: np.ndarray, sizes: np.ndarray, antennas: int, least: flo
     Their median counts, unless a lower quantile shows that bursts close together have raised it.
     The blocks of `sizes` [T] are the last of the soundings.
     """
-    usual = np.min([_quantile(energies, sizes, share) / value for share, value in _QUANTILES.items()], axis=0)
-    ratios = energies / np.maximum(usual, least + 1e-30)
     # A user's error of prediction is much the same at every antenna, so more of them add little freedom.
     freedom = energies.shape[1] * min(antennas, 2)
-    return ratios.mean(axis=1) < gammainccinv(freedom, FALSE_ALARM) / freedom
+    limit = gammainccinv(freedom, FALSE_ALARM) / freedom
+    if (clean := energies.mean(axis=1) < limit * least).all():
+        return clean
+    usual = np.min([_quantile(energies, sizes, share) / value for share, value in _QUANTILES.items()], axis=0)
+    return np.mean(energies / np.maximum(usual, least + 1e-30), axis=1) < limit
 
 
 def look_clean(y: np.ndarray, power: np.ndarray | None = None) -> np.ndarray:
