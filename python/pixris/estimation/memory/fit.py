@@ -21,7 +21,7 @@ LEAST_NOISE = 1e-12
 # The misfit is taken to be this many standard errors below its measure.
 MISFIT_CAUTION = 2.0
 # The directions were chosen on the same soundings. That errs as this many more unknowns a beam or user would.
-SEARCH_COST = 3.0
+SEARCH_COST = 2.0
 # With no line of sight to pin it, the scale drifts from the users to the feed. It is put back at this power.
 LOUDEST_FEED = 4.0
 

@@ -20,7 +20,7 @@ MODES = 24
 _UNEVENNESS = 30
 # The white rest of a learned spectrum understates its error while it is unknown, and overstates it when half
 # known. With d = 1 / (1 + τ λ), these times d and d (1 − d) make that up.
-FLATTERY = (1.4, -4.0)
+FLATTERY = (1.7, -4.5)
 # Half of this applies after so many rounds of learning.
 _SETTLING_ROUNDS = 12
 
