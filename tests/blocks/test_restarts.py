@@ -74,6 +74,19 @@ def test_unlock_empties_the_buffers_as_our_blocks_assume():
     assert 1 not in hoarder.items
 
 
+def test_a_beacon_receiver_can_join_a_source_that_already_runs_with_a_small_buffer():
+    pixris.standin_air(STILL, FIXED, patience_s=0)
+    graph, source, receiver = gr.top_block(), pixris.standin_source(1, 0), pixris.beacon_receiver(FIXED)
+    base = pixris.standin_source(2)  # it drives the clock
+    for port in ((base, 0), (base, 1), source):
+        graph.connect(port, blocks.null_sink(8))
+    with running(graph):
+        graph.lock()
+        graph.connect(source, receiver, blocks.null_sink(8))
+        graph.unlock()
+        wait_until(lambda: receiver.terminal._searched > 40_000)
+
+
 def test_blocks_live_exactly_as_long_as_their_flowgraph():
     class Pilots(gr.hier_block2):
         def __init__(self):

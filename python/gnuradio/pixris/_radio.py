@@ -68,7 +68,7 @@ class TimedInput(Block):
     the radio reports, which is seldom quite the one asked for.
     """
 
-    _batch, _most_gathered = 0, MAX_BATCH
+    _batch = 0
 
     def __init__(
         self, name: str, channels: int, sample_rate: float, output: Any = None, sends: Sequence[str] = ()
@@ -101,7 +101,6 @@ class TimedInput(Block):
 
         Without a multiple, the scheduler asks for a dozen forecasts at every packet, halving its request.
         """
-        self._most_gathered = items * samples_per_item // 2
         self._set_multiple(items)
         self.set_relative_rate(1, samples_per_item)
 
@@ -150,7 +149,7 @@ class TimedInput(Block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self._batch:
             return [1] * ninputs
-        return [0 if self._unsent else max(min(self._samples_wanted(), self._most_gathered), 1)] * ninputs
+        return [0 if self._unsent else max(min(self._samples_wanted(), MAX_BATCH), 1)] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not self._unsent:
