@@ -89,8 +89,8 @@ def find_feed(aperture: Aperture, y: np.ndarray, responses: np.ndarray) -> int:
         features = (steering @ responses.reshape(-1, elements).T).reshape(
             len(steering), blocks, soundings, -1
         )
-        out_rows = _nearest(aperture.up, up[top[0], None] - aperture.up[rows], aperture.periods[0])
-        out_columns = _nearest(
+        out_rows = nearest(aperture.up, up[top[0], None] - aperture.up[rows], aperture.periods[0])
+        out_columns = nearest(
             aperture.across, across[top[1], None] - aperture.across[columns], aperture.periods[1]
         )
         pairs = (
@@ -113,7 +113,8 @@ def _explained(y: np.ndarray, features: np.ndarray, pairs: np.ndarray) -> np.nda
     return np.sum(np.abs(overlap) ** 2 / (np.abs(norms) + 1e-20), axis=0, dtype=float)
 
 
-def _nearest(cosines: np.ndarray, wanted: np.ndarray, period: float) -> np.ndarray:
+def nearest(cosines: np.ndarray, wanted: np.ndarray, period: float) -> np.ndarray:
+    """The indices of the grid's `cosines` nearest to those `wanted`, which repeat with this `period`."""
     wrapped = (wanted + period / 2) % period - period / 2
     index = np.rint((wrapped - cosines[0]) / (cosines[1] - cosines[0]))
     return np.clip(index, 0, len(cosines) - 1).astype(np.intp)

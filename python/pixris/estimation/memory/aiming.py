@@ -6,6 +6,7 @@ Both are first taken from a few noisy soundings, where each ray has all the othe
 import numpy as np
 
 from pixris.estimation.bayes.aperture import Aperture
+from pixris.estimation.bayes.bearing import nearest
 from pixris.estimation.bayes.posterior import FEED, USERS
 from pixris.estimation.linear import adjoint, squared
 from pixris.estimation.memory.fit import Fit
@@ -78,8 +79,8 @@ def better_sight(aperture: Aperture, measured: np.ndarray, present: int) -> int:
     score, gram = np.zeros(len(rows)), weights.T @ weights.conj()
     for own, top in zip(matched, tops, strict=True):
         sums = up[top // len(across), None], across[top % len(across), None]
-        out_rows = _nearest(aperture.up, sums[0] - aperture.up[rows], aperture.periods[0])
-        out_columns = _nearest(aperture.across, sums[1] - aperture.across[columns], aperture.periods[1])
+        out_rows = nearest(aperture.up, sums[0] - aperture.up[rows], aperture.periods[0])
+        out_columns = nearest(aperture.across, sums[1] - aperture.across[columns], aperture.periods[1])
         feed, user = aperture.patterns[FEED, rows, columns], aperture.patterns[USERS, out_rows, out_columns]
         pairs = (feed[:, :, None] * user[:, :, None]).reshape(*out_rows.shape, -1).astype(np.complex64)
         norms = np.sum((pairs @ gram * pairs.conj()).real, axis=2)
@@ -88,9 +89,3 @@ def better_sight(aperture: Aperture, measured: np.ndarray, present: int) -> int:
         score += (1 - 1 / np.maximum(explained.max(axis=1) / 3, 1)) @ explained / _OVERSAMPLING**2
     score[0] += MARGIN
     return int(rows[score.argmax()] * width + columns[score.argmax()])
-
-
-def _nearest(cosines: np.ndarray, wanted: np.ndarray, period: float) -> np.ndarray:
-    wrapped = (wanted + period / 2) % period - period / 2
-    index = np.rint((wrapped - cosines[0]) / (cosines[1] - cosines[0]))
-    return np.clip(index, 0, len(cosines) - 1).astype(np.intp)

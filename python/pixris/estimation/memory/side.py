@@ -38,6 +38,7 @@ class Side:
         self.spectrum = Spectrum(aperture, totals)
         self.mixing = self.unmixing = np.eye(aperture.rank)
         shape = len(totals), min(MODES, aperture.field_size), aperture.field_size
+        self._variances: np.ndarray
         self._axes = phasors(np.random.default_rng(0), shape)
         self._compress(self._overlaps())
 
