@@ -197,6 +197,8 @@ class RoomLearner:
             if not self._memory.has_rested:
                 # The two err partly alike, so the better one gets most of the weight.
                 ratio = (remembered.error_power + 1e-300) / (fresh.error_power + 1e-300)
+                # In a faint fading room the memory holds the lines of sight, and takes the rest for noise.
+                ratio = ratio * (2 if self._rest.is_doubtful else 1)
                 share = 1 / (1 + np.minimum(ratio, 1e3) ** SHARPNESS)
                 self._remembered = np.where(heard & ~self._has_won(), share, 1)
             estimate = _mixed(remembered, fresh, self._remembered)
