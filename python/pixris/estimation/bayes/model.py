@@ -17,8 +17,6 @@ from pixris.scenario import Scenario
 USUAL_FADING = 3.0
 # The misfit, in units of the expected one, at which `surprise` is 1.
 STALE_MISFIT = 2.0
-# The posterior takes its priors for exact. These correct its error: always, and for a channel half known.
-FLATTERY = 0.92, 1.4
 # Relative to the strongest signal: what single precision can resolve.
 NOISE_FLOOR = 1e-6
 
@@ -78,8 +76,6 @@ class BayesModel:
         excess, surprise = _judge(ratio, total, noise, freedom)
         constant, doubt = means.constant(beliefs)
         varying = np.maximum(self.candour * total - noise, 0.4 * (total - noise)) + excess
-        unknown = np.minimum(varying.sum(axis=0) / (self.user_power + 1e-30), 1)
-        varying *= FLATTERY[0] + FLATTERY[1] * unknown * (1 - unknown)
         # The fields' error also spoils the constant, through the mean of the states that were sounded.
         error = np.mean(varying * (1 + 1 / (freedom + 1)) + doubt[0], axis=0) + self.disowned_power
 
