@@ -10,8 +10,8 @@ from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.bearing import choose_bearing, find_beams
 from pixris.estimation.bayes.effort import Effort, effort_for
 from pixris.estimation.bayes.evidence import next_steady_field, phasors, pulls_of, slopes_of
-from pixris.estimation.bayes.levels import beam_signals, credible_share, first_noise
-from pixris.estimation.bayes.model import NOISE_FLOOR, BayesModel, expected_power, user_levels
+from pixris.estimation.bayes.levels import beam_signals, credible_share, first_noise, user_levels
+from pixris.estimation.bayes.model import NOISE_FLOOR, BayesModel, expected_power
 from pixris.estimation.bayes.posterior import (
     FEED,
     USERS,
@@ -125,7 +125,8 @@ class _Lesson:
             self._first_prior(FEED, steady, effort.feed_modes),
             self._first_prior(USERS, self._sights(), effort.user_modes),
         ]
-        levels = np.ones((len(data.y), len(scatter))), user_levels(data, signal.sum(axis=0), self.noise)
+        of_users = user_levels(energy(data.y), data.freedom, signal.sum(axis=0), self.noise)
+        levels = np.ones((len(data.y), len(scatter))), of_users
         self.beliefs = [Belief.before(*side) for side in zip(self.priors, levels, strict=True)]
 
     def learn_users(self) -> None:

@@ -6,6 +6,8 @@ import numpy as np
 _ALLOWANCE = 1.5
 # A beam that shows nothing is taken to hold this share of the least signal that would show.
 _UNHEARD = 0.15
+# A user's power may fade or swell by this factor before its prior is scaled to follow.
+_USUAL_FADING = 3.0
 
 
 def first_noise(heard: np.ndarray, freedom: float) -> float:
@@ -44,3 +46,16 @@ def credible_share(claimed: np.ndarray, heard: np.ndarray, noise: float, freedom
     doubt = noise / np.sqrt(freedom)
     signal = np.maximum(heard[0] - noise * (1 + chance) - 0.5 * doubt, 0.05 * doubt)
     return np.minimum(_ALLOWANCE * signal / (claimed + 1e-30), 1)
+
+
+def user_levels(energies: np.ndarray, freedom: np.ndarray, usual: np.ndarray, noise: float) -> np.ndarray:
+    """Each user's power [T, K] relative to its `usual` [K]: one, unless it has left or arrived.
+
+    `energies` [T, M, K] are sums over each block's centred soundings, of which `freedom` [T] are independent.
+    """
+    freedom, beams = np.maximum(freedom[:, None], 1), energies.shape[1]
+    heard = energies.sum(axis=1) / freedom - beams * noise
+    doubt = noise * np.sqrt(beams / freedom)
+    low = np.maximum(heard - 5 * doubt, 0) / (_USUAL_FADING * usual)
+    high = np.maximum(heard + 2 * doubt, doubt) * _USUAL_FADING / usual
+    return np.where(freedom > 2, np.clip(1, low, high), 1)

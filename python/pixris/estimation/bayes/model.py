@@ -8,13 +8,12 @@ from pixris.estimation.base import Estimate, LearnedDirections, Soundings
 from pixris.estimation.batch import stack_blocks
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.effort import effort_for
+from pixris.estimation.bayes.levels import user_levels
 from pixris.estimation.bayes.posterior import FEED, USERS, Belief, Centred, misfit, refine, variances
 from pixris.estimation.bayes.prior import Prior, energy, moments
 from pixris.estimation.bayes.specular import Means, Specular
 from pixris.scenario import Scenario
 
-# A user's power may fade or swell by this factor before its prior is scaled to follow.
-USUAL_FADING = 3.0
 # The misfit, in units of the expected one, at which `surprise` is 1.
 STALE_MISFIT = 2.0
 # Relative to the strongest signal: what single precision can resolve.
@@ -58,7 +57,8 @@ class BayesModel:
         noise_power = soundings.noise_power or self.noise_power * unit**2
         noise = max(noise_power / unit**2, NOISE_FLOOR * self.user_power.max())
         feed = Belief.before(self.priors[FEED], np.ones((1, len(self.priors[FEED].modes))))
-        users = Belief.before(self.priors[USERS], user_levels(data, self.user_power, noise))
+        levels = user_levels(energy(data.y), data.freedom, self.user_power, noise)
+        users = Belief.before(self.priors[USERS], levels)
 
         # Until the feed is refined, little but its first beam is known.
         refine(USERS, replace(data, y=data.y[:, :1]), self.priors[USERS], users, feed.first(), noise)
@@ -108,13 +108,3 @@ def _judge(ratio: np.ndarray, total: np.ndarray, noise: float, freedom: float) -
     chance = np.sqrt(np.sum(weights**2, axis=0) / max(freedom, 1))
     proven = np.maximum(ratio - 1 - 2 / np.sqrt(max(freedom, 1)), 0)
     return proven * total, float(np.max(mean / (STALE_MISFIT + 2 * chance)))
-
-
-def user_levels(data: Centred, user_power: np.ndarray, noise_power: float) -> np.ndarray:
-    """Each user's power [T, K] relative to its usual `user_power` [K]: one unless it has left or arrived."""
-    freedom = np.maximum(data.freedom[:, None], 1)
-    heard = energy(data.y).sum(axis=1) / freedom - data.y.shape[1] * noise_power
-    doubt = noise_power * np.sqrt(data.y.shape[1] / freedom)
-    low = np.maximum(heard - 5 * doubt, 0) / (USUAL_FADING * user_power)
-    high = np.maximum(heard + 2 * doubt, doubt) * USUAL_FADING / user_power
-    return np.where(freedom > 2, np.clip(1, low, high), 1)

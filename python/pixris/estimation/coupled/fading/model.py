@@ -7,7 +7,8 @@ import numpy as np
 from pixris.channel import CoupledChannel
 from pixris.estimation.base import Soundings
 from pixris.estimation.batch import known_noise_power, stack_blocks
-from pixris.estimation.bayes.levels import credible_share, first_noise
+from pixris.estimation.bayes.levels import credible_share, first_noise, user_levels
+from pixris.estimation.bayes.model import NOISE_FLOOR
 from pixris.estimation.bayes.posterior import FEED, USERS
 from pixris.estimation.coupled.fading.fields import Fields
 from pixris.estimation.coupled.fading.prior import Prior
@@ -19,9 +20,6 @@ from pixris.scenario import Scenario
 _LEARNING_ROUNDS, _BLOCK_ROUNDS = 10, 3
 # First guess of the scattered power in the strongest beam, relative to the line of sight's.
 _FIRST_SCATTER = 0.2
-# A user's power may fade or swell by this factor before its prior is scaled to follow.
-_USUAL_FADING = 3.0
-_NOISE_FLOOR = 1e-6  # Relative to the soundings' power: what single precision resolves.
 
 
 class FadingModel:
@@ -44,7 +42,7 @@ class FadingModel:
         self._beams = np.linalg.eigh(samples @ adjoint(samples))[1][:, ::-1]
         y, mean_y = adjoint(self._beams) @ y, adjoint(self._beams) @ mean_y
         heard, given = squared(y).sum(axis=(0, 1)) / max(freedom.sum(), 1), known_noise_power(history)
-        noise = max(given / self._scale**2 if given else first_noise(heard, freedom.sum()), _NOISE_FLOOR)
+        noise = max(given / self._scale**2 if given else first_noise(heard, freedom.sum()), NOISE_FLOOR)
         signal = np.maximum(heard - noise, 0.05 * noise)
         self._usual = signal.sum(axis=0)
 
@@ -59,7 +57,7 @@ class FadingModel:
             Prior(modes, scatter, sight),
             Prior(modes, signal[0] / (1 + _FIRST_SCATTER)),
         ]
-        levels = self._levels(y, freedom, noise)
+        levels = user_levels(squared(y).sum(axis=1), freedom, self._usual, noise)
         fit = Fields(self._priors, stacked, y, freedom, levels)
         for round_ in range(_LEARNING_ROUNDS):
             for side in (USERS, FEED):
@@ -67,7 +65,7 @@ class FadingModel:
             # The first rounds' residual is mostly the priors' fault.
             if round_ > 1 and not given and freedom.any():
                 ratio = np.average(fit.misfit, weights=freedom[:, None, None] / (fit.error() + noise) ** 2)
-                noise = max(noise * float(np.clip(ratio, 0.5, 2)), _NOISE_FLOOR)
+                noise = max(noise * float(np.clip(ratio, 0.5, 2)), NOISE_FLOOR)
         self.noise_power = noise * self._scale**2
         doubt = np.mean((fit.error() + noise) / (freedom + 1)[:, None, None], axis=0)
         offsets = squared(_offsets(fit, mean_matrix, mean_y)).mean(axis=0)
@@ -85,9 +83,10 @@ class FadingModel:
         mean_y, y = _centred(adjoint(self._beams) @ soundings.y[None] / unit, used)
         noise = max(
             soundings.noise_power / unit**2 if soundings.noise_power else self.noise_power / self._scale**2,
-            _NOISE_FLOOR,
+            NOISE_FLOOR,
         )
-        fit = Fields(self._priors, matrices, y, freedom, self._levels(y, freedom, noise))
+        levels = user_levels(squared(y).sum(axis=1), freedom, self._usual, noise)
+        fit = Fields(self._priors, matrices, y, freedom, levels)
         for side in (USERS, FEED) * _BLOCK_ROUNDS:
             fit.refine(side, noise)
 
@@ -100,14 +99,6 @@ class FadingModel:
             antennas @ (trust * offset), antennas @ fit.fields[FEED][0], fit.fields[USERS][0]
         )
         return channel, unit**2 * np.mean(error + trust * doubt, axis=0)
-
-    def _levels(self, y: np.ndarray, freedom: np.ndarray, noise: float) -> np.ndarray:
-        """Each user's power [T, K] relative to its usual: one, unless it has left or arrived."""
-        count = np.maximum(freedom, 1)[:, None]
-        heard = squared(y).sum(axis=(1, 2)) / count - y.shape[2] * noise
-        doubt = 2 * noise * np.sqrt(y.shape[2] / count)
-        low, high = (heard - doubt) / _USUAL_FADING, np.maximum(heard + doubt, doubt / 2) * _USUAL_FADING
-        return np.where(count > 2, np.clip(1, low / self._usual, high / self._usual), 1)
 
 
 def _centred(values: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
