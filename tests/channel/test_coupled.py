@@ -65,6 +65,10 @@ def test_a_blend_with_a_table_is_the_weighted_sum_of_the_two(channel):
     expected = 0.7 * channel.of(states) + 0.3 * other.of(states)
     assert np.allclose(blend.table, nearest)
     assert np.allclose(blend.scaled(np.array([2, 1j])).of(states), expected * [2, 1j])
+    with pytest.raises(InputError, match="coupled share"):
+        channel.blended(70, nearest)
+    with pytest.raises(InputError, match="table must be"):
+        channel.blended(0.7, nearest[..., :1])  # It would broadcast.
 
 
 def test_the_table_is_the_nearest_sum_over_elements(channel):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pixris.channel.base import Channel, TableChannel, check_states
+from pixris.checks import check_number
 from pixris.element.multiport import Multiport
 from pixris.errors import InputError
 
@@ -39,6 +40,12 @@ class CoupledChannel(Channel):
             raise InputError(
                 f"fixed, left and right must be [M, K], [M, {ports}], [K, {ports}], not {shapes}"
             )
+        self._check_table("added", self.added)
+
+    def _check_table(self, name: str, table: np.ndarray | None) -> None:
+        shape = [self.multiport.element_count, self.multiport.state_count, *np.shape(self.fixed)]
+        if table is not None and list(np.shape(table)) != shape:
+            raise InputError(f"{name} must be [N, L, M, K] = {shape}, not {list(np.shape(table))}")
 
     @cached_property
     def states_taken(self) -> np.ndarray:
@@ -88,6 +95,8 @@ class CoupledChannel(Channel):
 
     def blended(self, share: float, table: np.ndarray) -> "CoupledChannel":
         """A `share` of this channel, and the sum over elements that makes `table` nearest to the whole."""
+        check_number("the coupled share", share, 0, 1)
+        self._check_table("table", table)
         if share == 1:
             return self
         part = replace(self, added=None).scaled(share)
