@@ -100,16 +100,19 @@ def test_a_fading_room_says_that_it_needs_the_patterns(tmp_path):
     assert loop.estimate().coupled is None and "'patterns'" in loop.report().warnings["multiport"]
 
 
-def test_two_predictions_with_independent_errors_are_weighed_by_their_precision():
+@pytest.mark.parametrize(("alike", "share", "error"), [(0, 3 / 4, 3 / 4), (-0.25, 0.706, 0.578)])
+def test_two_predictions_are_weighed_by_their_errors_which_may_cancel(alike, share, error):
+    # Errors of power 1 and 3 with the covariance c give (3 − c) / (4 − 2c) and (3 − c²) / (4 − 2c).
     rng, contest, one = np.random.default_rng(0), Contest(1), np.ones(1)
     truth, ours, theirs, noise = rng.standard_normal((4, 4000, 1, 1))
+    theirs = alike * ours + (1 - alike**2) ** 0.5 * theirs
     contest.add(
         9 * truth + noise, 9 * truth + ours, 9 * truth + 3**0.5 * theirs, np.ones((4000, 1)), 2 * one, one
     )
     channel = CoupledChannel(ROOM.multiport, np.ones((1, 1)), *np.zeros((2, 1, 36)))
     blend = contest.blend(channel, one, Estimate(np.zeros((9, 16, 1, 1)), 3 * one, 1.0))
     found = blend.coupled_share, blend.error_power[0], blend.channel.of(PROBES[0]).item()
-    assert found == pytest.approx((0.75, 0.75, 0.75), rel=0.1)
+    assert found == pytest.approx((share, error, share), rel=0.1)
 
 
 def warned(misfits, weights, noise=0.01):

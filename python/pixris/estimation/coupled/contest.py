@@ -14,6 +14,8 @@ _LOST_AFTER, _LOST_BY = 128, 1.1
 # Below the least share the fit gets none: the search would chase a wrong Z's resonances, and lose rate.
 # Above the most it gets all.
 _LEAST_SHARE, _MOST_SHARE = 0.4, 0.9
+# The errors' least correlation. They partly cancel where Z couples too much, and the rival not at all.
+_LEAST_ALIKE = -0.25
 
 
 class Contest:
@@ -72,15 +74,17 @@ class Contest:
         if not share:
             return rival
         # Add what our error has exceeded its claims by, beyond chance.
-        error = error + np.maximum(measured - expected * (1 + 1 / np.sqrt(self._counts + 1)), 0)
+        chance = expected / np.sqrt(self._counts + 1)
+        error = error + np.maximum(measured - expected - chance, 0)
+        # Twice the errors' covariance is e + r − d. Low claims too make it negative, hence the margin.
+        shared = error + rival.error_power - distance
+        shared = np.maximum(shared, np.minimum(shared + chance, 0))
+        alike = shared / (2 * np.sqrt(error) * np.sqrt(rival.error_power) + 1e-300)
         ours, theirs = share * np.sqrt(error), (1 - share) * np.sqrt(rival.error_power)
-        alike = (error + rival.error_power - distance) / (
-            2 * np.sqrt(error) * np.sqrt(rival.error_power) + 1e-300
-        )
         return replace(
             rival,
             table=share * channel.table + (1 - share) * rival.table,
-            error_power=ours**2 + theirs**2 + 2 * alike.clip(0, 1) * ours * theirs,
+            error_power=ours**2 + theirs**2 + 2 * alike.clip(_LEAST_ALIKE, 1) * ours * theirs,
             coupled=channel,
             coupled_share=share,
         )

@@ -145,7 +145,9 @@ class CoupledLearner:
         turns = weights.any(axis=0) * self._turns * np.exp(1j * held.window.blocks.phases[-1])
         if self._contest.share >= 0.5:
             default = replace(default, noise_power=noise_power)
-        return self._contest.blend(fit.channel().scaled(turns), _DOUBT * doubt + misfit, default)
+        # A misfit that shows already holds what the fit understates.
+        error = np.maximum(_DOUBT * doubt, doubt + misfit)
+        return self._contest.blend(fit.channel().scaled(turns), error, default)
 
     def _tell(self, soundings: Soundings) -> None:
         rival, before = self._default.estimate().channel if self._fit else None, self._fresh.count
