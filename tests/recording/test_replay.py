@@ -116,17 +116,16 @@ def test_replay_and_solve_repeat_the_live_loop(tmp_path):
 
     (tmp_path / "scenario.toml").write_text(SMALL_TOML)
     assert (
-        main(["solve", str(tmp_path / "scenario.toml"), name, "--history", "5", "-o", f"{name}.out.npz"]) == 0
+        main(["solve", str(tmp_path / "scenario.toml"), name, "--history", "4", "-o", f"{name}.out.npz"]) == 0
     )
     result = np.load(f"{name}.out.npz")
-    assert result["block_numbers"].tolist() == [5, 6]
-    np.testing.assert_allclose(result["table"], [message.data for message in estimates[5:]], atol=1e-4)
-    assert (result["best_state"] == [message.data for message in states[5:]]).all()
+    assert result["block_numbers"].tolist() == [4, 5, 6]
+    np.testing.assert_allclose(result["table"], [message.data for message in estimates[4:]], atol=1e-4)
+    assert (result["best_state"] == [message.data for message in states[4:]]).all()
     loop, capture = Loop(SMALL), load_capture(f"{name}.npz")
     for block, y in enumerate(capture.y):
         loop.tell(capture.states[block], y, paired[block].meta.get("noise_power"))
-        table = loop.estimate().table  # In every block, as the live loop asks: the blend learns from that.
-        table = table if block >= 2 else y
+        table = loop.estimate().table if block >= 2 else y
         np.testing.assert_allclose(table, estimates[block].data, atol=1e-4)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 _LEAST_MISFIT, _NOISE_DOUBT = 0.04, 0.3
 # A young fit's misfit leaps about, so this share of the last so many soundings must agree.
 _MAJORITY, _SPAN = 0.9, 192
-# The memory's weight is averaged over this many estimates.
-_ESTIMATES = 8
+# The memory's weight is averaged over this many blocks.
+_BLOCKS = 8
 
 
 class Additivity:
@@ -17,7 +17,7 @@ class Additivity:
 
     def __init__(self) -> None:
         self._misfits, self._limits = np.zeros(_SPAN), np.full(_SPAN, _LEAST_MISFIT)
-        self._remembered: deque[float] = deque(maxlen=_ESTIMATES)
+        self._remembered: deque[float] = deque(maxlen=_BLOCKS)
         self._is_warning = False
 
     def add(self, count: int, misfit: float, noise: float) -> None:
@@ -26,7 +26,7 @@ class Additivity:
         self._limits = np.append(self._limits, [max(_LEAST_MISFIT, _NOISE_DOUBT * noise)] * count)[-_SPAN:]
 
     def judge(self, remembered: float) -> None:
-        """Note the memory's weight in an estimate. That tells fading from a misfit of the surface."""
+        """Note the memory's weight in a block's estimate. That tells fading from a misfit of the surface."""
         self._remembered.append(remembered)
         ratios, weight = self._misfits / self._limits, np.mean(self._remembered)
         if self._is_warning:

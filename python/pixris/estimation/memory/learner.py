@@ -13,7 +13,7 @@ from pixris.estimation.learner import MOST_WANTED, Report
 from pixris.estimation.memory import bursts
 from pixris.estimation.memory.proof import is_loud
 from pixris.estimation.memory.rest import Rest
-from pixris.estimation.memory.room import SETTLING_BLOCKS, RoomMemory
+from pixris.estimation.memory.room import LOST, SETTLING_BLOCKS, RoomMemory
 from pixris.estimation.memory.window import Window
 
 # A longer block is remembered in pieces, each predicted before it is used.
@@ -34,10 +34,17 @@ SHARPNESS, ALIKE = 4.5, 0.7
 SHORT_HISTORY = 10
 # The memory is clearly the better once its error on unseen soundings is below this share of the other's.
 CLEAR_WIN = 0.85
+# Once the history is not short, a block's own estimate is also made if the room fades with this chance.
+SUSPICION = 0.3
+# A memory that has kept under this share of the power in a block's own estimate has proved nothing.
+UNPROVEN = 0.1
 
 
 class RoomLearner:
-    """Blends each user's two estimates by their errors: the memory's, and `fresh`'s from one block."""
+    """Blends each user's two estimates by their errors: the memory's, and `fresh`'s from one block.
+
+    The blend is judged as each block is told, so no answer depends on what was asked before.
+    """
 
     def __init__(self, aperture: Aperture, fresh: BlockwiseLearner) -> None:
         self._aperture, self._fresh = aperture, fresh
@@ -70,12 +77,14 @@ class RoomLearner:
             y = self._without_slopes(y, clean)
             self._fresh.tell(Soundings(y, states, soundings.noise_power))
         self._rest.judge(y, states, self._is_fresh_current)
-        self._newest, self._estimate = soundings, None
+        self._newest = soundings
+        self._estimate = self._blend(soundings)
+        self._additivity.judge(float(self._remembered.mean()))
 
     def estimate(self) -> Estimate:
+        assert self._newest is not None
         if self._estimate is None:
-            self._estimate = self._blend()
-            self._additivity.judge(float(self._remembered.mean()))
+            self._estimate = self._memory.estimate(self._newest.noise_power)
         return self._estimate
 
     @property
@@ -103,7 +112,6 @@ class RoomLearner:
         return self._memory.has_rested
 
     def directions(self) -> LearnedDirections | None:
-        self.estimate()
         if self._remembered.mean() < 0.5:
             return self._fresh.directions()
         study = self._memory.study
@@ -111,7 +119,6 @@ class RoomLearner:
         return self._aperture.directions(np.vstack([feed.sum(axis=0) + study.sight, users]))
 
     def report(self) -> Report:
-        self.estimate()
         memory, fit = self._memory, self._memory.study.fit
         is_remembered = self._remembered >= 0.5
         blocks = np.maximum(fit.count.max(axis=0) / self._block_size, 1)
@@ -169,7 +176,10 @@ class RoomLearner:
 
     def _may_be_fading(self) -> np.ndarray:
         memory = self._memory
-        return ~self._is_lasting() | (memory.study.fit.misfit > POOR_FIT)
+        is_doubtful = ~self._is_lasting() | (memory.study.fit.misfit > POOR_FIT)
+        if self._blocks < SHORT_HISTORY:
+            return is_doubtful
+        return is_doubtful | (memory.fleeting.judge()[0] > SUSPICION) | (memory.relative_error().min() > LOST)
 
     def _is_lasting(self) -> np.ndarray:
         memory = self._memory
@@ -181,32 +191,38 @@ class RoomLearner:
         ours, theirs = self._memory.unseen.ratio(), self._fresh.unseen.ratio()
         return self._is_lasting() & bool(ours and theirs and ours < CLEAR_WIN * theirs)
 
-    def _blend(self) -> Estimate:
-        assert self._newest is not None
-        heard = self._newest.y.any(axis=(0, 1))
+    def _blend(self, newest: Soundings) -> Estimate | None:
+        """None if the memory serves alone."""
+        heard = newest.y.any(axis=(0, 1))
         if self._blocks < SHORT_HISTORY:
             heard &= is_loud(self._memory.study.fit, self._memory.study.heard)
         relied, self._remembered = self._remembered.mean() < 0.5, np.ones(len(heard))
         if not (self._is_fresh_current and self._blocks > 1 and np.any(self._may_be_fading() & heard)):
-            return self._memory.estimate(self._newest.noise_power)
+            return None
         before = self._fresh.changes.copy()
         estimate = fresh = self._fresh.estimate()
         self._remembered = 1.0 - heard
         if not (self._memory.has_rested and heard.all()):
-            remembered = self._memory.estimate(self._newest.noise_power)
+            remembered = self._memory.estimate(newest.noise_power)
             if not self._memory.has_rested:
-                # The two err partly alike, so the better one gets most of the weight.
-                ratio = (remembered.error_power + 1e-300) / (fresh.error_power + 1e-300)
-                # In a faint fading room the memory holds the lines of sight, and takes the rest for noise.
-                ratio = ratio * (2 if self._rest.is_doubtful else 1)
-                share = 1 / (1 + np.minimum(ratio, 1e3) ** SHARPNESS)
-                self._remembered = np.where(heard & ~self._has_won(), share, 1)
+                contested, error = heard & ~self._has_won(), remembered.error_power
+                error = np.maximum(error, contested * self._memory.error_if_fading())
+                remembered = replace(remembered, error_power=error)
+                self._remembered = np.where(contested, _share(remembered, fresh), 1)
             estimate = _mixed(remembered, fresh, self._remembered)
         if relied or self._remembered.mean() < 0.5:
             self._changes += self._fresh.changes - before
         signal = self._memory.study.fit.signal.sum(axis=0)
         self._rest.offer(fresh, float(np.average(self._remembered, weights=signal)))
         return estimate
+
+
+def _share(remembered: Estimate, fresh: Estimate) -> np.ndarray:
+    """The memory's weight [K]. The two err partly alike, so the better one gets most of it."""
+    ratio = (remembered.error_power + 1e-300) / (fresh.error_power + 1e-300)
+    # Deep in noise neither knows its error, but each keeps only what stands above chance.
+    kept, rival = (np.var(each.table, axis=1).sum(axis=(0, 1)) for each in (remembered, fresh))
+    return (kept >= UNPROVEN * rival) / (1 + np.minimum(ratio, 1e3) ** SHARPNESS)
 
 
 def _mixed(remembered: Estimate, fresh: Estimate, share: np.ndarray) -> Estimate:

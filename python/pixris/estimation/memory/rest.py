@@ -25,11 +25,6 @@ class Rest:
         self._lasting = np.zeros(users)
         self._previous: Estimate | None = None
 
-    @property
-    def is_doubtful(self) -> bool:
-        """Whether some user's channel seems not to last, though that may not be decided yet."""
-        return bool(self._lasting.min() < -1)
-
     def offer(self, fresh: Estimate, remembered: float) -> None:
         """Note the newest block's own estimate, beside which the memory had the share `remembered`."""
         self._previous = fresh

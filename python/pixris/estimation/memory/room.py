@@ -8,6 +8,7 @@ from pixris.estimation.learner import UnseenError
 from pixris.estimation.linear import squared
 from pixris.estimation.memory import bursts
 from pixris.estimation.memory.calibration import Calibration
+from pixris.estimation.memory.fleeting import Fleeting
 from pixris.estimation.memory.forgetting import MEMORIES, RETENTIONS, ChangeDetector, Memories
 from pixris.estimation.memory.likelihood import TINY, Likelihood, sounded
 from pixris.estimation.memory.proof import Proof
@@ -53,7 +54,7 @@ class RoomMemory:
             self.window.rows.clean = bursts.look_clean(first.y)
         self.study = Study(aperture, self.window, first.noise_power)
         self.calibration, self._memories = Calibration(users), Memories(users)
-        self._detector = ChangeDetector(users)
+        self._detector, self.fleeting = ChangeDetector(users), Fleeting(users)
         self.changed, self.last_change = np.zeros(users, bool), np.full(users, -np.inf)
         self.unseen, self.surprise = UnseenError(span=64), 0.0
         self.was_settled, self.has_rested = np.zeros(users, bool), False
@@ -146,6 +147,11 @@ class RoomMemory:
         """The power [M, K] of the error to expect in the varying part, in the fit's beams and units."""
         return self._proof.credible(self.study.fit, self.study.heard) * self._checked_error()
 
+    def error_if_fading(self) -> np.ndarray:
+        """The power [K] of the error at an antenna, as told, if the room fades as likely as it seems to."""
+        (chance, excess), fit = self.fleeting.judge(), self.study.fit
+        return np.mean(fit.error + chance * excess * fit.signal, axis=0) * self.window.scale**2
+
     def relative_error(self) -> np.ndarray:
         """Each user's error [K], as a share of its signal."""
         return self._checked_error().sum(axis=0) / self.study.fit.signal.sum(axis=0)
@@ -200,12 +206,14 @@ class RoomMemory:
         power = energy / (count + TINY) / (1 + (1 - block.looseness[0]) / (fit.count + 1))
         self.calibration.update(power, self._stated(), fit.noise, count.mean(axis=0), fit.count[0])
         if window.is_varied:
+            self.fleeting.add(fit, power, count.mean(axis=0))
             self._memories.score(fit, block, residual)
         if self.changed.any():
             for user in np.flatnonzero(self.changed):
                 window.forget(user, self._detector.onsets[user])
             self.calibration.forget(self.changed)
             self._proof.forget(self.changed)
+            self.fleeting.forget(self.changed)
             self._memories.scores[:, self.changed] = 0
             self.study.forget(self.changed, heard / (count + 1e-9))
 
