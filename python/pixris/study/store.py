@@ -62,7 +62,7 @@ class Store:
 
     @classmethod
     def _continued(cls, folder: Path, plan: Plan, digests: list[str]) -> tuple[Plan, str]:
-        """The plan to go on with and the version that began it, unless `folder` holds other units."""
+        """The plan to go on with and the releases that ran it, unless `folder` holds other units."""
         if (folder / "study.json").exists() and (old := cls(folder)).finished():
             plan = replace(plan, remembers=old.plan.remembers)
             before, now = old.plan.to_json(), plan.to_json()
@@ -72,7 +72,9 @@ class Store:
             if changed or old.digests != digests:
                 what = ", ".join(changed or ["element file, multiport or rays"])
                 raise InputError(f"{folder} holds a study that differs in its {what}; choose another folder")
-            return plan, old.made_by
+            # The estimators differ between releases, so the report names each one that added drops.
+            is_same = old.made_by.rpartition(" ")[2] == __version__
+            return plan, old.made_by if is_same else f"{old.made_by} and {__version__}"
         if any(folder.glob("drops/*.json")):
             raise InputError(f"{folder} has drops but no study.json; choose another folder")
         return plan, __version__

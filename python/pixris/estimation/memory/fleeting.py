@@ -42,7 +42,7 @@ class Fleeting:
         self._sums += [np.sum(weights * part, axis=0) for part in parts]
 
     def judge(self) -> tuple[float, np.ndarray]:
-        """The chance that the room fades, and the share [K] of the signal that is new in a block if it does."""
+        """The chance that the room fades, and the share [K] of the signal that is then new in a block."""
         weight = self._sums[3] + TINY
         excess, own, noise = self._sums[:3] / weight
         doubt = (self._sums[4] + TINY) / weight**2 + (_ERROR_DOUBT * own) ** 2 + (_NOISE_DOUBT * noise) ** 2
