@@ -1,4 +1,4 @@
-"""`pixris register`: make GNU Radio Companion find `gnuradio.pixris`, and run them with this Python."""
+"""`pixris register`: make GNU Radio Companion find `gnuradio.pixris`, and run flowgraphs with this Python."""
 
 import argparse
 import os
