@@ -19,7 +19,7 @@ FAILED = 0.75
 class BlockwiseLearner:
     """Learns from the last `history` blocks whenever those told have doubled, then every `relearn_every`.
 
-    The doubling is timed to land on a full history: after 1, 2, 5, 10 and 20 blocks, for one of 20.
+    The last doubling is stretched to a full history: after 1, 2, 4, 8 and 20 blocks, for one of 20.
     It works only when asked. Two surprising blocks in a row halve the history, and the doubling begins again.
 
     Attributes:
@@ -79,7 +79,9 @@ class BlockwiseLearner:
         if self._told >= self._due and max(len(block.y) for block in history) > 1:
             self._model = self._estimator.learn(history)
             # These do not depend on when it was first asked, so that a replay can match a live run.
-            doubled = int(self._full * 2 ** np.ceil(np.log2(self._told / self._full)))
+            doubled = 1 << (self._told - 1).bit_length()
+            if 1.5 * doubled > self._full:
+                doubled = self._full << (-(-self._told // self._full) - 1).bit_length()
             self._due = min(doubled + 1, self._told + self._relearn_every)
         return self._model
 
