@@ -27,6 +27,9 @@ def programs(tmp_path_factory):
     # The address, which has no other use now, names the virtual surface.
     settings = {"surface_endpoint": "rx_address", "sample_rate": source["parameters"]["samp_rate"]}
     source.update(id="pixris_simulated_link", parameters=settings | {"overflows_per_s": "20"})
+    # The simulated surface hears of a latch over a socket, which a loaded machine can hold up.
+    meter = next(block for block in graph["blocks"] if block["id"] == "pixris_power_meter")
+    meter["parameters"]["latency_s"] = "0.025"
     graph["connections"] = [["source" if x == "sink" else x for x in row] for row in graph["connections"]]
     (folder / "swapped.grc").write_text(yaml.safe_dump(graph))
     compile_flowgraphs(folder, [folder / "swapped.grc"])

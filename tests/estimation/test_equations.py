@@ -1,5 +1,7 @@
 """The default estimator's formulas against the same ones written out with dense matrices."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from pixris.estimation.bayes.posterior import FEED, MODEL_ERROR, USERS, Belief, 
 from pixris.estimation.bayes.prior import Prior, moments
 from pixris.estimation.memory import alignment
 from pixris.estimation.memory.fit import SEARCH_COST, Fit
+from pixris.estimation.memory.fleeting import Fleeting
 from pixris.estimation.memory.likelihood import Archive, Descent, Likelihood, sounded
 from pixris.estimation.memory.side import Side
 
@@ -155,3 +158,17 @@ def test_a_blocks_phase_and_slope_are_measured_with_their_precision(normal):
     turning = likelihood_of(states, predicted * np.exp(0.01j * places)[:, None, None], [8])
     slope, precision = alignment.measure_slopes(turning, predicted, total, places)
     assert (slope.item(), precision.item()) == pytest.approx((0.01, 4 * power @ places**2), rel=1e-2)
+
+
+@pytest.mark.parametrize(("fading", "low", "high"), [(0.0, 0, 0.05), (0.13, 0.95, 1)])
+def test_an_excess_under_the_noise_tells_a_fading_room_from_a_still_one(fading, low, high):
+    signal, rng, fleeting = np.outer([1, 0.1], [1, 0.5]), np.random.default_rng(0), Fleeting(2)
+    error = 0.03 * signal
+    fit = SimpleNamespace(signal=signal, error=error, total=1 + error, noise=1.0, variety=1.0)
+    fit.count = np.full((2, 2), 4000)
+    assert fleeting.judge()[0] == pytest.approx(0.5)
+    for _ in range(200):
+        fleeting.add(fit, (1 + error + fading * signal) * rng.gamma(15, 1 / 15, (2, 2)), np.full(2, 15))
+    assert low <= fleeting.judge()[0] <= high
+    fleeting.forget(np.ones(2, bool))
+    assert fleeting.judge()[0] == pytest.approx(0.5)

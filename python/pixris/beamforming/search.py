@@ -72,6 +72,16 @@ def _exposure(table: np.ndarray) -> np.ndarray:
     return _COMMON_ERROR + (1 - _COMMON_ERROR) * energies / energies.mean()
 
 
+def _in_single_precision(table: np.ndarray) -> np.ndarray:
+    """Rounded as a message or a result file holds it, so that all lead to one state, but at any scale.
+
+    This is Veltkamp's split, which drops 29 of the 53 bits.
+    """
+    parts = table.view(np.float64)
+    swollen = parts * (2.0**29 + 1)
+    return (swollen - (swollen - parts)).view(np.complex128)
+
+
 def search_states(
     table: np.ndarray,
     noise_power: float,
@@ -90,7 +100,8 @@ def search_states(
 
     states = np.full(elements, -1, np.int64) if start is None else start.astype(np.int64)
     aim = _aimed_noise(noise_power, antennas, precoder, error_power)
-    is_estimated = error_power.any()
+    if is_estimated := error_power.any():
+        table = _in_single_precision(table)
     schedule = _schedule(users, max(1, _FULL_SIZE // elements), _ESTIMATED if is_estimated else _EXACT)
     if kernel := _kernel(users, precoder):
         floats = table.view(np.float64).reshape(elements, state_count, -1)

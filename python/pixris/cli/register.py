@@ -23,7 +23,7 @@ result += [gr.prefs().get_string("grc", f"{scope}_blocks_path", "") for scope in
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--examples", type=Path, metavar="DIR", help="also copy the example flowgraphs there")
-    add("--undo", action="store_true", help="take the blocks out of GRC's settings, and remove the launchers")
+    add("--undo", action="store_true", help="take our GNU Radio blocks out of GRC, and remove the launchers")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -34,17 +34,17 @@ def run(args: argparse.Namespace) -> int:
     config = Path(settings_folder, "config.conf")
     if args.undo:
         changed = set_blocks_folder(config, None)
-        print(f"Took the blocks out of {config}" if changed else f"Nothing was registered in {config}")
+        print(f"Took gr-pixris out of {config}" if changed else f"Nothing was registered in {config}")
         for launcher in remove_launchers():
             print(f"Removed {launcher}")
         return 0
 
     folders = find_folders()
     if folders is None:
-        raise InputError(f"no share/gnuradio/grc/blocks above {LIBRARY} has the blocks; reinstall gr-pixris")
+        raise InputError(f"no share/gnuradio/grc/blocks above {LIBRARY} has our YAML; reinstall gr-pixris")
     searched_later = [Path(path).resolve() for path in global_paths.split(os.pathsep) if path]
     set_blocks_folder(config, None if folders.blocks in searched_later else folders.blocks, local_paths)
-    print(f"GRC finds the blocks in {folders.blocks} (settings: {config})")
+    print(f"GRC finds our GNU Radio blocks in {folders.blocks} (settings: {config})")
     for folder in searched_later:
         if folder != folders.blocks and any(folder.glob(BLOCK_FILES)):
             print(f"Warning: GRC prefers another copy of them, in {folder}; uninstall that one")
