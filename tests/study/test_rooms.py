@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pixris import InputError, Loop, Scenario, load_scenario
+from pixris import InputError, Loop, Scenario, __version__, load_scenario
 from pixris.channel import channel_of
 from pixris.channel.room import base_station_vector
 from pixris.cli import main
@@ -107,6 +107,14 @@ def test_a_users_own_results_are_replaced_only_by_force(tmp_path, capsys):
     assert main(words) == 1 and "results.csv exists" in capsys.readouterr().err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     assert main([*words, "--force"]) == 0 and '"lab","false"' in (tmp_path / "results.csv").read_text()
+
+
+def test_a_study_that_a_later_release_resumes_names_both(tmp_path, caplog):
+    folder = shutil.copytree(FIXTURES / "study_v1", tmp_path / "study")
+    old = Store(folder)
+    for _ in range(2):
+        assert Store.begin(folder, old.plan).made_by == f"{old.made_by} and {__version__}"
+    assert caplog.text.count("which may differ") == 1
 
 
 def test_force_replaces_another_study_and_keeps_other_files(tmp_path):

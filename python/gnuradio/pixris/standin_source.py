@@ -13,6 +13,7 @@ from .standin_air import find_radio
 
 # As gr-uhd's default logging interval.
 _REPORT_INTERVAL_S = 0.75
+_MOST_UNREAD, _POLL_S, _MOST_POLLS = 8192, 0.004, 50
 
 
 class standin_source(Block):
@@ -42,6 +43,8 @@ class standin_source(Block):
         if self._drives_clock and not self._radio.backlog:
             self._air.step()
             self._fault_total("bad_state", BAD_STATE, self._air.surface.bad_states)
+        elif not self._drives_clock and self._air.is_patient:
+            self._wait_for_reader()
         piece = self._radio.take(min(map(len, output_items)), 0 if self._drives_clock else 0.05)
         if piece is None:
             return 0
@@ -52,6 +55,17 @@ class standin_source(Block):
         for out, channel in zip(output_items, samples, strict=True):
             out[: len(channel)] = channel
         return int(samples.shape[1])
+
+    def _wait_for_reader(self) -> None:
+        """A patient clock waits for samples left in the radio, so a long buffer must not hide a slow user."""
+        detail = self.detail()
+        for _ in range(_MOST_POLLS):
+            # Only the performance counters show how full a buffer is.
+            detail.start_perf_counters()
+            detail.stop_perf_counters(0, 0)
+            if detail.pc_output_buffers_full(0) * self.max_output_buffer(0) <= _MOST_UNREAD:
+                return
+            time.sleep(_POLL_S)
 
     def _tag(self, sample: int) -> None:
         tags = [

@@ -5,6 +5,7 @@ and a unit that runs twice counts once.
 """
 
 import json
+import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -72,9 +73,11 @@ class Store:
             if changed or old.digests != digests:
                 what = ", ".join(changed or ["element file, multiport or rays"])
                 raise InputError(f"{folder} holds a study that differs in its {what}; choose another folder")
-            # The estimators differ between releases, so the report names each one that added drops.
-            is_same = old.made_by.rpartition(" ")[2] == __version__
-            return plan, old.made_by if is_same else f"{old.made_by} and {__version__}"
+            if old.made_by.rpartition(" ")[2] == __version__:
+                return plan, old.made_by
+            text = "%s was begun with gr-pixris %s; new drops use the estimators of %s, which may differ"
+            logging.getLogger(__name__).warning(text, folder, old.made_by, __version__)
+            return plan, f"{old.made_by} and {__version__}"
         if any(folder.glob("drops/*.json")):
             raise InputError(f"{folder} has drops but no study.json; choose another folder")
         return plan, __version__

@@ -43,6 +43,8 @@ class Fleeting:
 
     def judge(self) -> tuple[float, np.ndarray]:
         """The chance that the room fades, and the share [K] of the signal that is then new in a block."""
+        if not self._sums[3].any():  # as in a log that changes few elements at a time
+            return 0.0, self._sums[3].copy()
         weight = self._sums[3] + TINY
         excess, own, noise = self._sums[:3] / weight
         doubt = (self._sums[4] + TINY) / weight**2 + (_ERROR_DOUBT * own) ** 2 + (_NOISE_DOUBT * noise) ** 2
