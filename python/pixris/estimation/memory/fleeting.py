@@ -35,7 +35,8 @@ class Fleeting:
 
     def add(self, fit: Fit, power: np.ndarray, count: np.ndarray) -> None:
         """Take in the `power` [M, K] of the error on `count` [K] soundings that the `fit` had not seen."""
-        kept = np.exp(-count / (_LASTING + _LASTING_SHARE * fit.count[0]))
+        # The evidence of a user who has left ages too.
+        kept = np.exp(-count.max() / (_LASTING + _LASTING_SHARE * fit.count[0]))
         own, weights = fit.variety * fit.error, count * fit.signal / fit.total**2
         parts = power - fit.noise - own, own, fit.noise, fit.signal, fit.signal
         self._sums *= [kept, kept, kept, kept, kept**2]

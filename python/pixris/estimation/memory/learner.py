@@ -77,7 +77,7 @@ class RoomLearner:
             y = self._without_slopes(y, clean)
             self._fresh.tell(Soundings(y, states, soundings.noise_power))
         self._rest.judge(y, states, self._is_fresh_current)
-        self._newest = soundings
+        self._newest, self._estimate = soundings, None
         self._estimate = self._blend(soundings)
         self._additivity.judge(float(self._remembered.mean()))
 
@@ -177,9 +177,10 @@ class RoomLearner:
     def _may_be_fading(self) -> np.ndarray:
         memory = self._memory
         is_doubtful = ~self._is_lasting() | (memory.study.fit.misfit > POOR_FIT)
-        if self._blocks < SHORT_HISTORY:
+        if self._blocks < SHORT_HISTORY or not memory.window.is_varied:
             return is_doubtful
-        return is_doubtful | (memory.fleeting.judge()[0] > SUSPICION) | (memory.relative_error().min() > LOST)
+        is_lost = np.all(memory.relative_error()[memory.window.rows.modesty[-1] > 0] > LOST)
+        return is_doubtful | is_lost | (memory.fleeting.judge()[0] > SUSPICION)
 
     def _is_lasting(self) -> np.ndarray:
         memory = self._memory
