@@ -27,7 +27,7 @@ def programs(tmp_path_factory):
     # The address, which has no other use now, names the virtual surface.
     settings = {"surface_endpoint": "rx_address", "sample_rate": source["parameters"]["samp_rate"]}
     source.update(id="pixris_simulated_link", parameters=settings | {"overflows_per_s": "20"})
-    # On a loaded machine, samples can be late by the stream's whole buffer of 33 ms.
+    # The simulated surface hears of a latch over a socket, which a loaded machine can hold up.
     meter = next(block for block in graph["blocks"] if block["id"] == "pixris_power_meter")
     meter["parameters"]["latency_s"] = "0.04"
     graph["connections"] = [["source" if x == "sink" else x for x in row] for row in graph["connections"]]
@@ -62,7 +62,7 @@ def test_the_usrp_example_reads_true_powers_and_leaves_a_better_state(programs):
     log = load_power_log(programs / "log.csv", graph.scenario)
     amplitudes = 10 ** (np.array([log.power_dbm, true_dbfs(log.states)]) / 20)
     assert len(log.states) == 200 and graph.meter.faults["overflow"] > 5
-    # This clock never waits, and beside other tests an odd reading is wrong. Not waiting would spoil most.
+    # This clock never waits, so under load an odd reading is still the last state's.
     wrong = np.flatnonzero(abs(amplitudes[0] - amplitudes[1]) >= 0.1 * amplitudes.mean())
     assert len(wrong) <= 5, (wrong, amplitudes[:, wrong])
     assert reports[0].meta["kept"] == "fitted"
