@@ -134,7 +134,7 @@ class link_scheduler(Block):
         self.board.count_block()
         self.planner.hear(heard, goal)
         lead = self.planner.lead
-        if present.any() or not lead.was_late:
+        if not lead.explains_silence(present):
             self._herald.hear(present)
         if self.nmsgs(_USERS):
             if lead.prepared <= block:

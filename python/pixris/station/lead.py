@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from pixris.link.layout import Layout
 
 _WARY_BLOCKS = 400
@@ -27,6 +29,10 @@ class Lead:
     def was_late(self) -> bool:
         """Whether a late burst may be why nothing was heard."""
         return self._since_late < _BLAMED_BLOCKS
+
+    def explains_silence(self, present: np.ndarray) -> bool:
+        """Whether a block with these users [K] `present` says nothing of them, being our own fault."""
+        return self.was_late and not present.any()
 
     def note_late(self) -> None:
         self._since_late = 0

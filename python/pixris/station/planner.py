@@ -115,7 +115,7 @@ class Planner:
 
     def hear(self, heard: Heard, goal: Goal) -> None:
         """Bring `channel` up to date, and adopt the block's best state."""
-        if heard.present.any() or not self.lead.was_late:
+        if not self.lead.explains_silence(heard.present):
             self.roll.call(heard.present)
         self.channel = self.channel * ~self.roll.is_missing
         if heard.block not in self.layouts or heard.block not in self._sent:
