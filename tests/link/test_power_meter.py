@@ -40,6 +40,11 @@ def test_a_queue_that_drains_across_the_acknowledgement():
     assert power == pytest.approx(-40, abs=0.05)
 
 
+def test_a_first_packet_that_was_late_does_not_set_the_clock():
+    power, _ = first_reading(0.04, lambda time: 0.039 if time < 0.005 else max(time, 0.099 + time / 100))
+    assert power == pytest.approx(-40, abs=0.05)
+
+
 def test_an_overflow_starts_the_reading_again():
     assert first_reading(0.1, lambda time: time, range(105, 120)) == (pytest.approx(-40, abs=0.05), 121)
 
@@ -49,4 +54,4 @@ def test_clipping_is_reported():
     meter.expect(0)
     tone = np.exp(1.5j * np.arange(25_000))
     meter.push(0, tone, 0.1)
-    assert meter.push(25_000, tone, 0.2)[1]
+    assert meter.push(25_000, tone, 1.2)[1]

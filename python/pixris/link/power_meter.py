@@ -10,6 +10,29 @@ from pixris.link.switching import RadioClock
 MIN_SAMPLES, MAX_SAMPLES = 64, 2**22
 _FULL_SCALE = 0.99
 _STEADY_S, _CLOCK_STEP_S = 0.05, 0.001
+_PROMPT_PACKETS, _UNCONFIRMED_S = 8, 1.0
+
+
+class _SteadyClock:
+    """The radio's time less the host's, once it is unlikely that all samples so far had queued."""
+
+    def __init__(self) -> None:
+        self._clock = RadioClock()
+        self._offset_s, self._gained_at_s = -np.inf, np.inf
+        self._prompt_packets = 0
+
+    def offset(self, sample_time_s: float, host_time_s: float) -> float | None:
+        now_s = self._clock.latest(sample_time_s, host_time_s)
+        offset_s = now_s - host_time_s
+        is_confirmed = self._prompt_packets >= _PROMPT_PACKETS
+        # A radio that seems to gain on the host is a queue of old samples draining, as at the start.
+        if offset_s > self._offset_s + _CLOCK_STEP_S:
+            self._offset_s, self._gained_at_s = offset_s, host_time_s
+            self._prompt_packets = self._prompt_packets if is_confirmed else 0
+        # Time also passes in a stall. The true latency recurs, while a queue's delay seldom does.
+        self._prompt_packets += now_s - sample_time_s < _CLOCK_STEP_S
+        steady_s = _STEADY_S if is_confirmed else _UNCONFIRMED_S
+        return offset_s if host_time_s >= self._gained_at_s + steady_s else None
 
 
 class PowerMeter:
@@ -35,9 +58,8 @@ class PowerMeter:
                 raise InputError(f"tone_hz must be at least {2 / duration_s:g} from the radio's DC offset")
             self._band = abs(np.fft.fftfreq(self._count, 1 / sample_rate) - tone_hz) <= bandwidth_hz / 2
         self._taper = np.hanning(self._count) if bandwidth_hz else np.ones(self._count)
-        self._window, self._clock = SampleWindow(1, self._count), RadioClock()
+        self._window, self._clock = SampleWindow(1, self._count), _SteadyClock()
         self._acknowledged_s: float | None = None
-        self._offset_s, self._trusted_from_s = -np.inf, np.inf
 
     def expect(self, host_time_s: float | None) -> None:
         """Ask for one reading of the state acknowledged at this time on the host's clock. None cancels."""
@@ -46,15 +68,11 @@ class PowerMeter:
     def push(self, first_sample: int, samples: np.ndarray, host_time_s: float) -> tuple[float, bool] | None:
         """Take samples [n] as they arrive. When a reading is due, return its dBFS and whether it clipped."""
         if first_sample < self._window.stop:
-            self._clock, self._offset_s = RadioClock(), -np.inf
+            self._clock = _SteadyClock()
         self._window.write(first_sample, samples[None])
         stop = self._window.stop
-        now_s = self._clock.latest(stop / self._rate, host_time_s)
-        offset_s = now_s - host_time_s
-        # A radio that seems to gain on the host is a queue of old samples draining, as at the start.
-        if offset_s > self._offset_s + _CLOCK_STEP_S:
-            self._offset_s, self._trusted_from_s = offset_s, host_time_s + _STEADY_S
-        if self._acknowledged_s is None or host_time_s < self._trusted_from_s:
+        offset_s = self._clock.offset(stop / self._rate, host_time_s)
+        if self._acknowledged_s is None or offset_s is None:
             return None
         settled_s = self._acknowledged_s + offset_s + self._wait_s
         if (stop - self._count) / self._rate < settled_s:
