@@ -1,8 +1,13 @@
 """The power-only loop: its decisions, and its examples around a real controller."""
 
 import runpy
+import select
+import socket
 import subprocess
 import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -11,6 +16,7 @@ from sharing import compile_flowgraphs, examples
 
 from pixris.channel import Drop, channel_of
 from pixris.control import SurfaceWatcher
+from pixris.control.transport import split_endpoint
 from pixris.estimation.power import load_power_log
 from pixris.estimation.power.loop import PowerLoop, Reading
 
@@ -27,9 +33,6 @@ def programs(tmp_path_factory):
     # The address, which has no other use now, names the virtual surface.
     settings = {"surface_endpoint": "rx_address", "sample_rate": source["parameters"]["samp_rate"]}
     source.update(id="pixris_simulated_link", parameters=settings | {"overflows_per_s": "20"})
-    # The simulated surface hears of a latch over a socket, which a loaded machine can hold up.
-    meter = next(block for block in graph["blocks"] if block["id"] == "pixris_power_meter")
-    meter["parameters"]["latency_s"] = "0.04"
     graph["connections"] = [["source" if x == "sink" else x for x in row] for row in graph["connections"]]
     (folder / "swapped.grc").write_text(yaml.safe_dump(graph))
     compile_flowgraphs(folder, [folder / "swapped.grc"])
@@ -42,6 +45,25 @@ def true_dbfs(states):
     return 10 * np.log10(0.004**2 * (abs(channel_of(table, states)[..., 0, 0]) ** 2 + 0.2))
 
 
+@contextmanager
+def held_up(endpoint):
+    """A way to the virtual surface on which every tenth latch comes 30 ms late, as on a busy computer."""
+
+    def relay():
+        with listener.accept()[0] as near, socket.create_connection(split_endpoint(endpoint)) as far:
+            for end in (near, far):
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            with suppress(ConnectionError):
+                while data := (source := select.select([near, far], [], [])[0][0]).recv(1 << 16):
+                    if b'0,"states"' in data:
+                        time.sleep(0.03)
+                    (far if source is near else near).sendall(data)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=relay, daemon=True).start()
+        yield f"tcp://127.0.0.1:{listener.getsockname()[1]}"
+
+
 def test_the_simulated_example_runs_to_its_end(tmp_path):
     command = [sys.executable, examples() / "power_only.py", "--readings", "30", "--log-file", "log.npz"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=100, check=True)
@@ -51,8 +73,8 @@ def test_the_simulated_example_runs_to_its_end(tmp_path):
 
 def test_the_usrp_example_reads_true_powers_and_leaves_a_better_state(programs):
     example = runpy.run_path(str(programs / "usrp_power_only.py"))["usrp_power_only"]
-    with pixris.ControllerProcess() as controller:
-        ends = {"endpoint": controller.endpoint, "rx_address": controller.surface_endpoint}
+    with pixris.ControllerProcess() as controller, held_up(controller.surface_endpoint) as surface_endpoint:
+        ends = {"endpoint": controller.endpoint, "rx_address": surface_endpoint}
         graph = example(**ends, readings=200, log_file=str(programs / "log.csv"))
         reports = collect(graph, graph.optimizer, "report")
         with running(graph):
@@ -62,9 +84,7 @@ def test_the_usrp_example_reads_true_powers_and_leaves_a_better_state(programs):
     log = load_power_log(programs / "log.csv", graph.scenario)
     amplitudes = 10 ** (np.array([log.power_dbm, true_dbfs(log.states)]) / 20)
     assert len(log.states) == 200 and graph.meter.faults["overflow"] > 5
-    # This clock never waits, so under load an odd reading is still the last state's.
-    wrong = np.flatnonzero(abs(amplitudes[0] - amplitudes[1]) >= 0.1 * amplitudes.mean())
-    assert len(wrong) <= 5, (wrong, amplitudes[:, wrong])
+    assert abs(amplitudes[0] - amplitudes[1]).max() < 0.1 * amplitudes.mean()
     assert reports[0].meta["kept"] == "fitted"
     assert reports[0].meta["power_dbm"] == pytest.approx(true_dbfs(reports[0].data), abs=0.2)
     assert reports[0].meta["power_dbm"] > log.power_dbm.max() + 3

@@ -74,6 +74,21 @@ def test_a_watcher_that_missed_a_message_recovers_it_from_the_log(ends):
         assert watcher.wait_for(0, 1, 10) == (1,)
 
 
+def test_a_watcher_catches_up_and_waits_only_once_for_a_silent_surface(serve, vacant_endpoint, eventually):
+    with SurfaceWatcher(vacant_endpoint) as watcher:
+        started = time.monotonic()
+        assert not watcher.catch_up(0.01) and not watcher.catch_up(60) and time.monotonic() - started < 30
+        with open_driver(f"virtual:{vacant_endpoint}") as surface:
+            with StateClient(serve(surface).endpoint, timeout_s=10) as client:
+                eventually(lambda: watcher.catch_up(10))
+                for state in range(50):
+                    client.send([state])
+                    client.flush()
+                    assert watcher.catch_up(10)
+                    assert [latch.states for latch in watcher.latches()] == [(state,)]
+            serve.stop()
+
+
 def test_an_earlier_run_is_not_taken_for_this_one(ends):
     new_client, new_watcher = ends
     with new_client() as earlier:

@@ -17,6 +17,7 @@ from ._radio import RX_RATE, RX_TIME, sample_to_time
 _AMPLITUDE, _NOISE, _DC = 0.2, 0.004, 0.01
 _PACKET_S, _OVERFLOW_S, _BUFFER_S = 0.002, 0.003, 0.1
 _LINEWIDTH_HZ = 10.0
+_ANSWER_S = 1.0
 
 
 class simulated_link(Block):
@@ -93,6 +94,8 @@ class simulated_link(Block):
         return max(now - self._sample, 1)
 
     def _follow_surface(self) -> None:
+        # A real surface has switched before it acknowledges, however busy the computer is.
+        self._surface.catch_up(_ANSWER_S)
         self._surface.listen(self._sample)
         self._fault_total("bad_state", BAD_STATE, self._surface.bad_states)
         _, state = self._surface.runs(self._sample, self._sample + 1)[-1]

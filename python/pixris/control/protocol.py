@@ -16,6 +16,7 @@ MAX_COUNT = 2**53 - 1  # The largest integer that every JSON reader holds exactl
 MAX_NAME_LENGTH = 64
 MAX_TIMEOUT_S = 3600.0
 TIMED = "timed"
+QUESTION = b"?"  # Starts a subscription that the virtual surface echoes.
 REHEARSALS = 8  # Once it has timed this many latches or rehearsals, a controller leaves the board alone.
 
 Message = dict[str, Any]

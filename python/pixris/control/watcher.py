@@ -2,11 +2,12 @@
 
 import logging
 import math
+import secrets
 import threading
 import time
 from array import array
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import zmq
@@ -47,19 +48,14 @@ class SurfaceWatcher:
         self._surface = ""
         self._next_index = 0
         self._asked_at = -math.inf
+        self._question = b""
         self._lock = threading.Lock()
         self._closed = False
 
     def wait_for(self, block: int, slot: int, timeout_s: float) -> tuple[int, ...] | None:
         """The states [N] latched under this label. None on timeout, or at once if it was skipped."""
-        deadline = time.monotonic() + timeout_s
         with self._lock:
-            while not self._closed:
-                remaining_s = deadline - time.monotonic()
-                self._read()
-                if self._history.reached(block, slot) or remaining_s <= 0:
-                    break
-                self._socket.poll(math.ceil(1000 * min(remaining_s, POLL_SLICE_S)))
+            self._read_until(lambda: self._history.reached(block, slot), timeout_s)
             return self._history.latched_at(block, slot)
 
     def has_passed(self, block: int, slot: int) -> bool:
@@ -80,16 +76,24 @@ class SurfaceWatcher:
         The first call also gives the surface's log, whichever run it is from. Of latches that nobody
         asks for, only the most recent are kept.
         """
-        deadline = time.monotonic() + timeout_s
         with self._lock:
-            while not self._closed:
-                remaining_s = deadline - time.monotonic()
-                self._read()
-                if self._unread or remaining_s <= 0:
-                    break
-                self._socket.poll(math.ceil(1000 * min(remaining_s, POLL_SLICE_S)))
+            self._read_until(lambda: bool(self._unread), timeout_s)
             unread, self._unread = self._unread, deque()
         return [Latch(tuple(states), block, slot, at) for states, block, slot, at in unread]
+
+    def catch_up(self, timeout_s: float) -> bool:
+        """Wait until every latch made before this call has arrived. An acknowledgement can overtake one.
+
+        False if the surface does not answer in time. It is then not waited for until it has answered.
+        """
+        with self._lock:
+            self._read_until(lambda: True, 0)
+            if self._question or self._closed:
+                return False
+            self._question = protocol.QUESTION + secrets.token_hex(8).encode()
+            self._socket.subscribe(self._question)
+            self._read_until(lambda: not self._question, timeout_s)
+            return not self._question
 
     def close(self) -> None:
         """Disconnect. A `wait_for` in another thread returns."""
@@ -102,6 +106,15 @@ class SurfaceWatcher:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _read_until(self, is_done: Callable[[], bool], timeout_s: float) -> None:
+        deadline = time.monotonic() + timeout_s
+        while not self._closed:
+            remaining_s = deadline - time.monotonic()
+            self._read()
+            if is_done() or remaining_s <= 0:
+                return
+            self._socket.poll(math.ceil(1000 * min(remaining_s, POLL_SLICE_S)))
 
     def _read(self) -> None:
         for frame in transport.waiting_frames(self._socket, 16384):
@@ -128,6 +141,9 @@ class SurfaceWatcher:
                     self._add(received)
             if received["session"] == self._history.session:
                 self._history.current = True
+        elif kind == "echo" and self._question and received["topic"] == self._question.decode():
+            self._socket.unsubscribe(self._question)
+            self._question = b""
 
     def _add(self, entry: protocol.Message) -> None:
         index = protocol.check_count(entry["index"], "index")

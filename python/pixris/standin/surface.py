@@ -48,6 +48,11 @@ class SimulatedSurface:
             self.state = np.array(held)
         return is_due
 
+    def catch_up(self, timeout_s: float) -> None:
+        """Wait for the latches that are on their way, so that `listen` knows all that were made by now."""
+        if self.endpoint:
+            self._connected().watcher.catch_up(timeout_s)
+
     def listen(self, now: int) -> None:
         """Take in what has been latched by sample `now`: in order, each at its own time or at once."""
         for latch in self._connected().watcher.latches() if self.endpoint else ():

@@ -50,10 +50,16 @@ class VirtualSurface(Driver):
         return () if self._socket is None else (self._socket,)
 
     def service(self) -> None:
-        if self._socket is not None and b"\1" in list(transport.waiting_frames(self._socket, 64)):
+        if self._socket is None:
+            return
+        frames = list(transport.waiting_frames(self._socket, 64))
+        if b"\1" in frames:
             # The entries are already JSON, so they are spliced in rather than encoded again.
             head = self._encode("log", next_index=self._latches).removesuffix(b"}")
             self._socket.send(head + b',"entries":[' + b",".join(self._log) + b"]}")
+        for frame in frames:
+            if frame.startswith(b"\1" + protocol.QUESTION):
+                self._socket.send(self._encode("echo", topic=frame[1:].decode(errors="replace")))
 
     def close(self) -> None:
         if self._socket is not None:
