@@ -78,7 +78,8 @@ def test_a_greedy_sweep_gives_no_less_than_it_read(solve, capsys):
     result = np.load("out.npz")
     assert abs((1 - 2 * result["best_state"][0]) @ gains + 2) >= abs(y).max() - 1e-9
     assert -np.diff(result["table"][0, :, :, 0, 0]).ravel() == pytest.approx(2 * gains, abs=0.01)
-    assert "the last quarter" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "the last quarter" in said and "tests a guess" not in said and "drifted" not in said
 
 
 def test_a_long_sweep_gives_its_noise_power(solve):
@@ -88,3 +89,17 @@ def test_a_long_sweep_gives_its_noise_power(solve):
     np.savez("a.npz", states=states, y=y @ [1, 1j])
     assert solve("a.npz") == 0
     assert np.load("out.npz")["noise_power"] == pytest.approx(0.005, rel=0.4)
+
+
+def test_a_builder_is_told_the_true_error_the_drift_the_bursts_and_the_stuck_element(solve, capsys):
+    rng = np.random.default_rng(4)
+    states, gains = rng.integers(2, size=(96, 16)), STEPS * (np.arange(16) != 5)
+    y = (20 + (1 - 2 * states) @ gains) * np.exp(1j * np.radians(np.linspace(-12, 0, 96)))
+    y += rng.normal(0, 0.2, (96, 2)) @ [1, 1j]
+    y[40::11] += 40j
+    np.savez("a.npz", states=states, y=1e-4 * y)
+    assert solve("a.npz") == 0
+    assert 0.5 < np.load("out.npz")["unseen_error"] / (0.08 / 15) < 3
+    said = capsys.readouterr().out
+    assert "drifted by 12°" in said and "Left out 6 of 96" in said and "Stuck elements: 5\n" in said
+    assert "Two states cannot be measured" in said

@@ -4,7 +4,8 @@ import pytest
 from pixris import Loop, Scenario
 from pixris.channel import Drop, channel_of
 from pixris.estimation import Estimate, Soundings
-from pixris.estimation.sweep import with_leftover
+from pixris.estimation.inspection import silent_elements
+from pixris.estimation.plain_sum import with_leftover
 
 
 def normal(rng, *shape):
@@ -81,3 +82,30 @@ def test_a_search_that_leaves_most_states_untried_keeps_the_rays_and_admits_its_
     stated = errors(rng, loop, table)[1]
     missed = np.var(loop.estimate().table - table, axis=1).sum() / np.var(table, axis=1).sum()
     assert missed < 0.6 and missed < 2 * stated  # four fifths of the table were never sounded
+
+
+def board(rng, responses, stuck=()):
+    """A table [16, L, 1, 1] near the mirror direction, in a network analyser's units."""
+    shares = 1e-4 * (1 + 0.3 * normal(rng, 16))
+    shares[list(stuck)] = 0
+    return (np.outer(shares, responses) + 1e-4)[:, :, None, None]
+
+
+@pytest.mark.parametrize("noise_power", [None, 1e-14])
+def test_one_element_at_a_time_gives_a_mirroring_board_its_states_and_its_stuck_elements(noise_power):
+    rng, responses = np.random.default_rng(0), np.array([1, -0.8j, -1, 0.8j])  # the model turns the other way
+    table, loop = board(rng, responses, (3, 9)), Loop(Scenario(rows=4, columns=4, element_source="phase:4"))
+    # The last element is never switched, so nothing shows that it is stuck.
+    states = np.vstack([np.zeros(16, int), *(state * np.eye(16, dtype=int)[:15] for state in (1, 2, 3))])
+    loop.tell(states, channel_of(table, states) + 1e-7 * normal(rng, len(states), 1, 1), noise_power)
+    table[15] = table[15, 0]
+    assert errors(rng, loop, table)[0] < 0.1
+    measured = loop.report().state_gains * 1j ** np.arange(4)
+    assert measured / measured[0] == pytest.approx(responses, abs=0.02)
+    assert loop.report().stuck_elements == (3, 9)
+
+
+def test_a_rooms_own_nulls_are_seldom_called_stuck():
+    rng = np.random.default_rng(0)
+    rooms = normal(rng, 300, 64, 1, 1, 1) * normal(rng, 300, 64, 1, 1, 1) * [[[1]], [[-1]]]
+    assert np.mean([silent_elements(table, np.ones(64, bool)).size > 0 for table in rooms]) < 0.05

@@ -25,6 +25,7 @@ class Solver:
 
     Attributes:
         unseen_error: as in `Report`, or None if it could not be measured.
+        drift, is_guessing: as in a sweep's `Trial`.
         evidence: what a sweep's patterns can show; None for blocks.
         caveats: what the patterns leave unknown, as sentences.
     """
@@ -44,6 +45,7 @@ class Solver:
         self._arrays = _empty_result(count - self.first, scenario, method.wanted)
         self.loop = method.new_loop(scenario)
         self.unseen_error: float | None = None
+        self.drift, self.is_guessing = 0.0, False
         self.evidence: Evidence | None = None
         self.caveats: list[str] = []
 
@@ -87,9 +89,10 @@ class Solver:
         sweep = Sweep(self.blocks[0], self._scenario, self._method)
         self.evidence = sweep.evidence
         self.caveats = sweep.evidence.describe(self._scenario.columns, self._method.wanted)
-        self.unseen_error = sweep.held_out_error()
-        yield None
         estimate = sweep.fit(self.loop)
+        yield None
+        if trial := sweep.trial(self.loop.report().left_out):
+            self.unseen_error, self.drift, self.is_guessing = trial
         state, is_fitted = sweep.best_state(estimate)
         if not is_fitted:
             self.caveats.append("the sweep supports no state above the best one sounded, so that is given")

@@ -7,6 +7,7 @@ from pixris.estimation import Estimate, Soundings
 from pixris.estimation.evidence import Evidence
 from pixris.loop import Loop
 from pixris.scenario import Scenario
+from pixris.solving.holdout import Trial, error_in_a_long_sweep, plain_error
 from pixris.solving.method import Method, predict
 
 MIN_TO_HOLD_OUT = 8
@@ -24,15 +25,25 @@ class Sweep:
         loop.tell(self._soundings.states[rows], self._soundings.y[rows], self._soundings.noise_power)
         return loop.estimate()
 
-    def held_out_error(self) -> float | None:
-        """The mean |y − ŷ|² of a quarter of the soundings, which a fit has not seen, over their variance."""
+    def trial(self, bursts: int) -> Trial | None:
+        """The error on a quarter of the soundings, by a fit to the rest. The whole has so many `bursts`."""
         held = next(self.evidence.folds(np.random.default_rng(0)))
-        y = self._soundings.y[held].astype(complex)
-        if len(held) < MIN_TO_HOLD_OUT or (y == y[0]).all():
+        y = self._soundings.y.astype(complex)
+        if len(held) < MIN_TO_HOLD_OUT or (y[held] == y[held][0]).all():
             return None
         estimate = self.fit(self._method.new_loop(self._scenario), ~held)
-        error = np.mean(np.abs(y - predict(estimate, self._soundings.states[held])) ** 2)
-        return float(error / np.var(y, axis=0, ddof=1).mean())
+        predicted = predict(estimate, self._soundings.states)
+        if self.evidence.rows_are_alike:
+            return Trial(plain_error(y[held], predicted[held]), is_guess=self._is_mostly_new(held))
+        if held.sum() < MIN_TO_HOLD_OUT:
+            return Trial(plain_error(y[held], predicted[held]))
+        return error_in_a_long_sweep(y, predicted, held, min(bursts, len(y) // 2))
+
+    def _is_mostly_new(self, held: np.ndarray) -> bool:
+        states, elements = self._soundings.states, np.arange(self._scenario.element_count)
+        is_seen = np.zeros((len(elements), self._scenario.state_count), bool)
+        is_seen[elements, states[~held]] = True
+        return bool(np.mean(is_seen[elements, states[held]].all(axis=1)) < 0.5)
 
     def best_state(self, estimate: Estimate) -> tuple[np.ndarray, bool]:
         """The fit's best state [N] and True, or the best one sounded and False if no more is supported."""
