@@ -164,6 +164,12 @@ def write_log(header, *rows):
         ("s21_db,Phase (°)", "{db},{deg}"),
         ("amplitude,phase [rad]", "{mag},{rad}"),
         ("S11(DB),S11(DEG),S21(DB),S21(DEG)", "-9,{rad},{db},{deg}"),
+        ("Re(S21),Im(S21),Re(S22),Im(S22)", "{re},{im},{mag},{rad}"),
+        ("S21(REAL),S21(IMAG)", "{re},{im}"),
+        ("S21 Log Mag(dB),S21 Phase(°)", "{db},{deg}"),
+        ("dB(S21),ang(S21)", "{db},{deg}"),
+        ('"dB(S(2,1)) []","ang_rad(S(2,1)) [rad]"', "{db},{rad}"),
+        ("db:Trc1_S21,ang:Trc1_S21", "{db},{deg}"),
         ("s21", "{y}"),
         ("h", "{re:f} {im:+.9f}i"),
     ],
@@ -172,6 +178,12 @@ def test_a_coherent_log_reads_in_every_form(header, row):
     found = open_measurement(write_log(header, row), PAIR)
     assert found.kind == "sweep" and np.array_equal(found.content.states[0], S)
     assert found.content.y.ravel() == pytest.approx(Y1, abs=1e-5)
+
+
+def test_numpys_table_needs_only_one_heading_for_the_pattern():
+    np.savetxt("log.txt", np.c_[S, Y1.real, Y1.imag], header="pattern real imag")
+    found = open_measurement("log.txt", PAIR).content
+    assert np.array_equal(found.states[0], S) and np.array_equal(found.y.ravel(), Y1)
 
 
 def test_a_log_of_several_links_or_frequencies():

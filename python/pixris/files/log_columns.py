@@ -11,6 +11,9 @@ from pixris.files.lines import width
 from pixris.files.log_names import name_and_unit, names_power, names_states, stem_and_part
 from pixris.files.patterns import is_pattern
 
+# One element's state, also as numpy.savetxt writes it.
+_STATE = r"\d{1,3}(\.0*)?|\d\.\d*0{6}e\+0[0-2]"
+
 
 def listed(labels: list[str], indices: list[int]) -> str:
     return ", ".join(repr(labels[index][:40]) for index in indices[:12]) + ", …" * (len(indices) > 12)
@@ -86,7 +89,7 @@ def aligned_cells(
 ) -> list[str]:
     """One cell for each column, with a list that spilled over its separators put back into its own."""
     at, used = chosen[0], width(cells)
-    if len(chosen) == 1 and at < used and used > count and re.fullmatch(r"\d{1,3}(\.0*)?", cells[at]):
+    if len(chosen) == 1 and at < used and used > count and re.fullmatch(_STATE, cells[at]):
         length = used - count + 1
         if length < element_count <= len(cells) - count + 1 and cells[at + element_count - 1].isdecimal():
             length = element_count  # The columns after it are empty.

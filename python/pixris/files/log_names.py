@@ -18,13 +18,17 @@ _PARTS = {
     **dict.fromkeys(("real", "re", "i", "inphase"), "real"),
     **dict.fromkeys(("imag", "imaginary", "im", "q", "quadrature"), "imag"),
     **dict.fromkeys(("magnitude", "mag", "logmag", "linmag", "abs", "amplitude", "amp", "gain"), "magnitude"),
-    **dict.fromkeys(("phase", "pha", "phs", "arg", "angle", "ang"), "phase"),
+    **dict.fromkeys(("phase", "pha", "phs", "arg", "angle", "ang", "cang"), "phase"),
 }
 _PART_OF_UNIT = {"db": "magnitude", "dbm": "magnitude", "dbfs": "magnitude", "deg": "phase", "rad": "phase"}
+# A part of a numbered quantity, as in dB(S21), HFSS's ang_deg(S(2,1)) [deg], or db:Trc1_S21.
+_FUNCTION = re.compile(
+    rf"(db|{'|'.join(_PARTS)})(_deg|_rad)? *[(:] *([a-z][\w(), ]*\d)\)* *(\[[^\]]*\])?", re.IGNORECASE
+)
 
 
 def name_and_unit(header: str) -> tuple[str, str]:
-    header = re.sub("[µμ]", "u", header)
+    header = re.sub("[µμ]", "u", _quantity_first(header))
     name, unit = split_header(header)
     if not unit and (found := re.search(r"(?:[\W_](dbfs|[un]?w|watts?)|(dbm|dbw|db|mw))$", header.lower())):
         unit = found[1] or found[2]
@@ -51,9 +55,13 @@ def stem_and_part(header: str, unit_below: str = "") -> tuple[str, str]:
     name, unit = name_and_unit(header)
     if name in _PARTS:
         return "", _PARTS[name]
+    if unit in _PARTS:  # as in S21(REAL)
+        return name, _PARTS[unit]
+    header = _quantity_first(header)
     # Words also end at a change of case, as in S21Real, and before a number, as in re0.
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z\d])|(?<=\d)(?=[A-Za-z]{2})", " ", header[:200]).casefold()
     spaced = re.sub(r"(?<![a-z])(real|imag|re|im|mag|phase|i|q)(?=\d)", r"\1 ", spaced)
+    spaced = re.sub(r"(?<![a-z])(log|lin)[ _]mag", r"\1mag", spaced)
     words = [
         word for word in re.findall(r"[^\W_]+", spaced) if word != "part" and UNITS.get(word, word) != unit
     ]
@@ -82,6 +90,14 @@ def is_reading(cells: list[str]) -> bool:
         # A header may number the elements' columns, but no pattern counts up without a repeat.
         return len({cell for cell in cells if is_number(cell)}) < numbers
     return width(cells) > 1 and (any(map(is_pattern, cells)) or numbers > 2 or numbers == width(cells))
+
+
+def _quantity_first(header: str) -> str:
+    """The header dB(S21) as S21 dB, and any other as it is."""
+    if not (found := _FUNCTION.fullmatch(header[:200].strip())):
+        return header
+    part, suffix, quantity, unit = found.groups("")
+    return f"{re.sub(r'[(), ]', '', quantity)} {part}{suffix} {unit.replace('[]', '')}".strip()
 
 
 def _names_value(header: str) -> bool:

@@ -82,6 +82,8 @@ def capture_from_log(
 def _chosen(traces: list[Trace], link_count: int, wanted: str | None) -> list[Trace]:
     names = [trace.name for trace in traces]
     listed = ", ".join(repr(name[:40]) for name in names[:12])
+    if wanted is not None and len(traces) == 1 and wanted.lower() in ("real", "magnitude"):
+        return traces  # these are the names of a reading that has no other
     if wanted is not None:
         if name_and_unit(wanted)[0] not in names:
             raise InputError(f"--trace {wanted} is not among the log's complex readings: {listed or 'none'}")
