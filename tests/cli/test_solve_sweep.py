@@ -103,3 +103,10 @@ def test_a_builder_is_told_the_true_error_the_drift_the_bursts_and_the_stuck_ele
     said = capsys.readouterr().out
     assert "drifted by 12°" in said and "Left out 6 of 96" in said and "Stuck elements: 5\n" in said
     assert "Two states cannot be measured" in said
+
+
+def test_the_papers_estimator_warns_of_a_direct_path_that_it_takes_for_noise(solve, capsys):
+    np.savez("a.npz", states=STATES, y=1e-4 * (50 + channel(STATES)))
+    assert solve("a.npz", "--estimator", "paper") == 0
+    said = capsys.readouterr()
+    assert "The estimator has failed" in said.err and "noise may hide" not in said.out

@@ -76,7 +76,12 @@ class UnseenError:
         return float(error / varying) if varying > 0 else None
 
     def exceeds(self, share: float) -> bool:
-        """Whether the error is over a `share` of a signal that is clear of the noise, and not by chance."""
+        """Whether the error is over a `share` of a signal that is clear of the noise, and not by chance.
+
+        A failed fit takes its own misfit for noise, so an error far above the soundings' variance counts too.
+        """
         error, varying, noise = self._means
-        margin = error / np.sqrt(max(self._count, 1))
-        return bool(varying > 1.1 * noise and error - margin - noise > share * (varying - noise))
+        chance = 1 / np.sqrt(max(self._count, 1))
+        if error > (1 + 4 * chance) * varying:
+            return True
+        return bool(varying > 1.1 * noise and error * (1 - chance) - noise > share * (varying - noise))

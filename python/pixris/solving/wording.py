@@ -41,9 +41,9 @@ def _error_lines(solver: Solver) -> list[str]:
     if solver.is_guessing:
         lines.append(
             "Most of those rows try a state for the first time, so that tests a guess, and the whole fit may "
-            "be far better. Measure the best state, or log a second pass."
+            "be far better. Measure the best state."
         )
-    elif error > _WEAK_ERROR:
+    elif error > _WEAK_ERROR and "misfit" not in solver.loop.report().warnings:
         lines.append(
             "That is weak: noise may hide the surface in single soundings. Measure the best state, "
             "and check the scenario and the order of the elements."
