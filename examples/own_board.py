@@ -10,7 +10,7 @@ scenario = Scenario(rows=8, columns=8, element_source="phase:2", still=True, snr
 room = Drop(scenario, seed=1)  # stands in for the room and the network analyser
 loop = Loop(scenario)
 
-# For a real board, name its driver: ControllerProcess("opensourceris:/dev/ttyUSB0").
+# For a real board, give its size above and its driver: ControllerProcess("opensourceris:/dev/ttyUSB0").
 with ControllerProcess() as controller, StateClient(controller.endpoint, timeout_s=10) as board:
 
     def measure(state: np.ndarray) -> complex:

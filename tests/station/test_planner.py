@@ -84,6 +84,18 @@ def test_a_learned_room_leaves_the_air_to_data_and_every_downlink_has_its_own_st
         assert 0.012 <= max(layout.settle for layout in run.layouts[-50:]) / run.frame.symbol_rate < 0.014
 
 
+@pytest.mark.parametrize("wanted", [1, 3, 16])
+def test_a_timed_frame_sounds_as_many_states_as_the_estimator_wants(wanted):
+    run = Run()
+    run.advance(2)
+    planner, new = run.planner, 0
+    planner.ask(np.zeros((wanted, 64), int))
+    for block in range(3, 43):
+        planner.lay_out(block, REPEATS[0])
+        new += (planner.states(block) != planner.state).any(axis=1).sum()
+    assert new == 40 * (wanted - 1)  # the state in use is the other one
+
+
 def test_a_late_burst_buys_a_block_of_time_for_a_while_and_no_block_is_left_out():
     lead, layouts, prepared = Lead(), defaultdict(Layout, {10: Layout(waits=True)}), []
     for heard in range(500):

@@ -83,7 +83,7 @@ def _rate_figure(results: Results, curve: Curve, schemes: list[str]) -> Figure:
         line = "-" if name in ("default", "paper") else "--" if name in DEFAULT_SCHEMES else ":"
         colour = _COLOURS[index if index < len(_COLOURS) else index - 5]
         style = {"color": colour, "marker": _MARKERS[index % len(_MARKERS)], "linestyle": line}
-        _draw(axes, curve, results.values[f"rate.{name}"], SCHEMES[name].label, style)
+        _draw(axes, curve, results.values[f"rate.{name}"], SCHEMES[name].label, style, len(schemes))
     axes.set(title=textwrap.fill(curve.title, 55), xlabel=axis_label(results.axis))
     axes.set(ylabel="Sum rate (bit/s/Hz)", ylim=(0, None))
     figure.legend(loc="outside lower center", ncols=2, columnspacing=1)
@@ -94,12 +94,13 @@ def _nmse_figure(results: Results, curves: list[Curve]) -> Figure:
     figure = Figure(figsize=(7.16, 3), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     for axes, (kind, label) in zip(panels, NMSE_LABELS.items(), strict=True):
+        count = len(results.names(kind)) * len(curves)
         for name in results.names(kind):
             for index, curve in enumerate(curves):
                 style = {"color": _COLOURS[name == "paper"], "marker": _MARKERS[index % len(_MARKERS)]}
                 style["linestyle"] = "--" if index % 2 else "-"
                 legend = f"{ESTIMATOR_LABELS[name]}, {textwrap.shorten(curve.setup, 40)}"
-                _draw(axes, curve, results.values[f"{kind}.{name}"], legend, style)
+                _draw(axes, curve, results.values[f"{kind}.{name}"], legend, style, count)
         axes.set(xlabel=axis_label(results.axis), ylabel=label, title=textwrap.fill(curves[0].others, 55))
     means = [results.values[f"{kind}.{name}"].mean(0) for kind in NMSE_LABELS for name in results.names(kind)]
     low, high = np.clip([np.min(means) / 1.6, np.max(means) * 1.6], [1e-9, 1e-8], 1e9)
@@ -111,8 +112,8 @@ def _nmse_figure(results: Results, curves: list[Curve]) -> Figure:
     return figure
 
 
-def _draw(axes: Any, curve: Curve, values: np.ndarray, label: str, style: dict[str, Any]) -> None:
-    """Numbers get a line with a band for the interval; other values get points with bars."""
+def _draw(axes: Any, curve: Curve, values: np.ndarray, label: str, style: dict[str, Any], count: int) -> None:
+    """Numbers get a line with a band for the interval; others get points with bars, `count` side by side."""
     mean, half = interval(values[:, curve.columns])
     if len(curve.x) > 1 and all(isinstance(x, int | float) and not isinstance(x, bool) for x in curve.x):
         order = np.argsort(curve.x)
@@ -122,7 +123,7 @@ def _draw(axes: Any, curve: Curve, values: np.ndarray, label: str, style: dict[s
         if len(x) <= 10 and np.diff(x).min() >= np.ptp(x) / 12:
             axes.set_xticks(x)
     else:
-        places, shift = np.arange(len(mean)), 0.06 * len(axes.containers) - 0.15
+        places, shift = np.arange(len(mean)), 0.06 * (len(axes.containers) - (count - 1) / 2)
         bars = np.nan_to_num(half)
         axes.errorbar(places + shift, mean, bars, label=label, mfc="none", **{**style, "linestyle": "none"})
         axes.set_xticks(places, [value_text(x).rpartition("/")[2][-20:] for x in curve.x])
