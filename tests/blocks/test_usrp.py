@@ -2,8 +2,10 @@
 
 import os
 import signal
+import time
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 from flowgraphs import ROOT, blocks, collect, gr, pixris, pmt, running, wait_until
 from radio_rig import Rig, WiredRig, clean_rate, compile_swapped, radio_frame
@@ -123,6 +125,21 @@ def test_the_calibration_flowgraph_stores_the_chains_ratios(classes, tmp_path):
     truth = (air.base.transmit_chains / air.base.receive_chains).ravel()
     ratio = load_calibration(tmp_path / "c.npz", 2, 2.4e9) / truth
     assert ratio[1] == pytest.approx(ratio[0], rel=0.03)
+
+
+def test_a_long_buffer_does_not_hide_a_slow_user_from_a_patient_clock():
+    scenario = pixris.load_scenario("b210")
+    radio = pixris.standin_air(scenario, radio_frame(scenario)).users[0]
+    graph, source, stuck = gr.top_block(), pixris.standin_source(1, user=0), blocks.stream_to_vector(8, 2**16)
+    graph.connect(source, stuck, blocks.null_sink(8 * 2**16))
+    with running(graph):
+        wait_until(lambda: radio.is_listening)
+        started = time.monotonic()
+        for piece in range(50):
+            radio.receive(1000 * piece, np.zeros((1, 1000)))
+        wait_until(lambda: source.nitems_written(0) > 9500)
+        # Past 8,192 unread samples, each piece waits for 0.2 s.
+        assert radio.backlog >= 40 - (time.monotonic() - started) / 0.2
 
 
 def test_the_stand_in_rejects_late_and_malformed_bursts():

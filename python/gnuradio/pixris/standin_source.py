@@ -24,6 +24,7 @@ class standin_source(Block):
         super().__init__("standin_source", outputs=[np.complex64] * channels, sends=["async_msgs"])
         self._drives_clock = user < 0
         self._next_sample: int | None = None
+        self._share_of_one = 1.0
         self._overflows, self._reported_at = 0, time.monotonic()
         self._listen_raw("command", lambda message: self._fault("command", "the stand-in ignores commands"))
         self.set_blkd_input_timer_value(1)
@@ -31,7 +32,7 @@ class standin_source(Block):
     def start(self) -> bool:
         if self._next_sample is not None:
             self._air.restart(self._radio)
-        self._next_sample = None
+        self._next_sample, self._share_of_one = None, 1.0
         self._radio.is_listening = True
         return super().start()
 
@@ -63,7 +64,10 @@ class standin_source(Block):
             # Only the performance counters show how full a buffer is.
             detail.start_perf_counters()
             detail.stop_perf_counters(0, 0)
-            if detail.pc_output_buffers_full(0) * self.max_output_buffer(0) <= _MOST_UNREAD:
+            share = detail.pc_output_buffers_full(0)
+            # An empty buffer counts as holding one item. Newer GNU Radios give its size in no other way.
+            self._share_of_one = min(self._share_of_one, share)
+            if share <= _MOST_UNREAD * self._share_of_one:
                 return
             time.sleep(_POLL_S)
 
