@@ -11,6 +11,7 @@ from pixris.beamforming.annealing import Objective, Schedule, anneal
 from pixris.beamforming.precoding import sum_rate
 from pixris.beamforming.sweep import sweep_states
 from pixris.beamforming.walkers import CoupledWalker, TableWalker
+from pixris.beamforming.wmmse import power_of
 from pixris.channel import channel_of
 from pixris.channel.coupled import CoupledChannel
 
@@ -102,6 +103,7 @@ def search_states(
     aim = _aimed_noise(noise_power, antennas, precoder, error_power)
     if is_estimated := error_power.any():
         table = _in_single_precision(table)
+        error_power = _heeded_error(table, error_power)
     schedule = _schedule(users, max(1, _FULL_SIZE // elements), _ESTIMATED if is_estimated else _EXACT)
     if kernel := _kernel(users, precoder):
         floats = table.view(np.float64).reshape(elements, state_count, -1)
@@ -177,6 +179,18 @@ def _kernel(users: int, precoder: str) -> Callable[..., None] | None:
         )
         return None
     return kernel
+
+
+def _heeded_error(table: np.ndarray, error_power: np.ndarray) -> np.ndarray:
+    """An error above the table's own power counts only as their geometric mean.
+
+    Such a table was shrunk for want of evidence, but its rays are still the best guess. The whole error
+    would drown them, and the search would only pick the states that radiate most.
+    """
+    means = table.mean(axis=1)
+    power = (np.vdot(table, table) / table.shape[1] - np.vdot(means, means)).real
+    power = (power + power_of(means.sum(axis=0)).sum()) / table.shape[2]
+    return error_power * np.sqrt(min(power / error_power.sum(), 1)) if power > 0 else error_power
 
 
 def _aimed_noise(noise_power: float, antennas: int, precoder: str, error_power: np.ndarray) -> float:

@@ -1,12 +1,13 @@
 """Where the base station lies, and how its antennas combine: as the scenario says, unless it is wrong."""
 
 import numpy as np
+from scipy.special import logsumexp
 
 from pixris import geometry
 from pixris.estimation.batch import Batch
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.posterior import FEED, Centred
-from pixris.estimation.bayes.sight import matched_power, ray_odds
+from pixris.estimation.bayes.sight import Sighting
 from pixris.estimation.linear import adjoint
 
 STRONGEST_SUMS = 32
@@ -38,22 +39,22 @@ def find_beams(batch: Batch) -> tuple[np.ndarray, bool]:
     return (beams * np.exp(-1j * np.angle(beams[0])))[:, ::-1], is_assumed
 
 
-def choose_bearing(aperture: Aperture, data: Centred, stated: tuple[float, float] | None) -> int:
-    """The grid index of the feed's line of sight: at the `stated` θ and φ, unless another fits far better."""
+def choose_bearing(aperture: Aperture, data: Centred, stated: tuple[float, float] | None) -> tuple[int, bool]:
+    """The grid index of the feed's line of sight, and whether that is the `stated` θ and φ.
+
+    It is, unless another fits far better.
+    """
     found = find_feed(aperture, data.y[:, 0], data.responses)
     if stated is None:
-        return found
+        return found, False
     across, up, _ = geometry.unit_vectors(*stated)
     nearest = int(np.argmin(np.add.outer((aperture.up - up) ** 2, (aperture.across - across) ** 2)))
     lines = aperture.radiate(FEED, np.equal.outer([nearest, found], np.arange(aperture.direction_count)))
-    matched, blocks = (
-        np.stack([matched_power(aperture, data, line) for line in lines]),
-        np.count_nonzero(data.freedom),
-    )
+    both = [Sighting.of(aperture, data, line) for line in lines]
     # Most directions hold no ray, so their median stands for the noise and the other rays.
-    matched *= blocks / (np.median(matched, axis=(0, 2), keepdims=True) + 1e-30)
-    first, second = (np.logaddexp.reduce(ray_odds(part, blocks), axis=1).sum() for part in matched)
-    return found if second > first + _OVERRULING else nearest
+    noise = np.median([each.matched / each.blocks for each in both], axis=(0, 2))[:, None] + 1e-30
+    first, second = (logsumexp(each.odds(noise), axis=(0, 2)).sum() for each in both)
+    return (found, False) if second > first + _OVERRULING else (nearest, True)
 
 
 def find_feed(aperture: Aperture, y: np.ndarray, responses: np.ndarray) -> int:

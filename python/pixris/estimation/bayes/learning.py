@@ -10,7 +10,7 @@ from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.bearing import choose_bearing, find_beams
 from pixris.estimation.bayes.effort import Effort, effort_for
 from pixris.estimation.bayes.evidence import next_steady_field, phasors, pulls_of, slopes_of
-from pixris.estimation.bayes.levels import beam_signals, credible_share, first_noise, user_levels
+from pixris.estimation.bayes.levels import ALLOWANCE, beam_signals, credible_share, first_noise, user_levels
 from pixris.estimation.bayes.model import NOISE_FLOOR, BayesModel, expected_power
 from pixris.estimation.bayes.posterior import (
     FEED,
@@ -24,7 +24,7 @@ from pixris.estimation.bayes.posterior import (
     variances,
 )
 from pixris.estimation.bayes.prior import Prior, compress, energy
-from pixris.estimation.bayes.sight import certainty, matched_power, ray_odds, strongest_rays
+from pixris.estimation.bayes.sight import Sighting, strongest_rays, user_chances
 from pixris.estimation.bayes.spectrum import Spectrum
 from pixris.estimation.bayes.specular import Specular
 from pixris.estimation.linear import squared
@@ -34,8 +34,8 @@ from pixris.scenario import Scenario
 _FIRST_SCATTER = 0.1
 # The share of a user's power that is first taken to be in its strongest ray.
 _FIRST_SIGHT = 0.7
-# A user's prior is cut back once its strongest ray is less certain than this.
-_CERTAIN = 0.75
+# The least energy that the feed's line of sight is taken to have kept, of the one that it began with.
+_LEAST_LINE = 0.3
 # The size of the largest array; a history that would exceed it loses its oldest blocks.
 _MOST_ENTRIES = 2**24
 
@@ -54,7 +54,7 @@ class BayesEstimator:
         batch, effort = stack_blocks(history, self.scenario), effort_for(self.scenario)
         (beams, is_assumed), given = find_beams(batch), known_noise_power(history)
         data = Centred.of(batch, self.aperture, beams)
-        bearing = choose_bearing(self.aperture, data, self.scenario.base_station_direction)
+        bearing, is_stated = choose_bearing(self.aperture, data, self.scenario.base_station_direction)
         lesson = _Lesson(self.aperture, data, bearing, effort, given / batch.scale**2 if given else None)
         for index in range(effort.learning_rounds):
             lesson.learn_users()
@@ -63,7 +63,7 @@ class BayesEstimator:
             if index > 1 and not lesson.knows_noise and data.freedom.any():
                 lesson.learn_noise(step)
         candour = lesson.candour(step)
-        disowned = lesson.discount_chance(1 if is_assumed else len(beams))
+        disowned = lesson.discount_chance(1 if is_assumed else len(beams), is_stated)
         return BayesModel(
             scenario=self.scenario,
             aperture=self.aperture,
@@ -94,7 +94,6 @@ class _Lesson:
         self, aperture: Aperture, data: Centred, bearing: int, effort: Effort, noise: float | None
     ) -> None:
         self._aperture, self._data, self._rng = aperture, data, np.random.default_rng(0)
-
         self.knows_noise = noise is not None
 
         # The noise, and the signal in each beam and from each user.
@@ -112,8 +111,8 @@ class _Lesson:
         # The lines of sight, and the scattered power about them.
         self._bearing = bearing
         self._line = aperture.radiate(FEED, np.arange(aperture.direction_count) == self._bearing)
-        self._matched = matched_power(aperture, data, self._line)
-        self._points, self._rays = strongest_rays(aperture, self._matched)
+        self._sighting = Sighting.of(aperture, data, self._line)
+        self._points, self._rays = strongest_rays(aperture, self._sighting.matched)
         self._ray_powers = _FIRST_SIGHT * totals
         self._spectra = (
             Spectrum(aperture, FEED, scatter, np.full(len(scatter), self._bearing)),
@@ -163,28 +162,35 @@ class _Lesson:
         # The priors were fitted to these very blocks, which flatters a short history most.
         return min(float(np.average(misfit(step, self._data, total), weights=weights)) + 3 / len(total), 1)
 
-    def discount_chance(self, rivals: int) -> np.ndarray:
-        """Cut each user's prior back as far as its power, or its direction, may have been fitted to noise.
+    def discount_chance(self, rivals: int, is_bearing_stated: bool) -> np.ndarray:
+        """Replace each user's prior as far as it may have been fitted to noise:
 
-        The first beam was the strongest of `rivals`. Returns the power [K] at an antenna whose direction is
-        in doubt.
+            prior ← trust · share · prior + (1 − trust) · the rays that its sighting leads one to expect
+
+        The share is that of its power which was heard. The first beam was the strongest of `rivals`.
+        Returns the power [K] at an antenna that was heard, but is no longer in the priors.
         """
-        freedom, power = self._data.freedom, expected_power(self._aperture, self.priors)
+        aperture, freedom = self._aperture, self._data.freedom.sum()
+        power = expected_power(aperture, self.priors)
         # A user's prior holds for the blocks in which it is heard, and is scaled by its level in the others.
         claimed = power[0] * self.beliefs[USERS].level.mean(axis=0)
-        share = credible_share(
-            claimed, self._heard[:rivals], self.noise, np.full(len(claimed), freedom.sum())
-        )
+        share = credible_share(claimed, self._heard[:rivals], self.noise, np.full(len(claimed), freedom))
 
         # The first beam is strongest partly by chance, which raises every direction alike.
-        chance = (1 + np.sqrt((rivals - 1) / max(len(claimed) * freedom.sum(), 1))) ** 2
+        chance = (1 + np.sqrt((rivals - 1) / max(len(claimed) * freedom, 1))) ** 2
         floor = self.noise * np.clip(self._heard[0] / self.noise, 1, chance)[:, None]
-        odds = ray_odds(self._matched / floor, np.count_nonzero(freedom))
-        sure = np.clip(certainty(self._aperture, odds) / _CERTAIN, 0.03, 1) ** 2
-        self.priors[USERS] = self.priors[USERS].scaled(share * sure)
+        chances = user_chances(aperture) if is_bearing_stated else np.ones(aperture.direction_count)
+        trust, rays = self._sighting.verdict(floor, chances)
+        line = max(squared(self.priors[FEED].mean[0] @ self._line.conj()), _LEAST_LINE)
+
+        self._spectra[USERS].dilute(trust * share, (1 - trust[:, None]) * rays / line)
+        self._ray_powers = trust * share * self._ray_powers
+        for _ in range(2):
+            self._compress(USERS, self._sights())
         if not self.knows_noise:  # What the priors took from the noise goes back to it.
-            self.noise += np.mean(1 - sure) * np.clip(self._heard.mean() - self.noise, 0, power.mean())
-        return share * (1 - sure) * power.mean(axis=0)
+            self.noise += np.mean(1 - trust) * np.clip(self._heard.mean() - self.noise, 0, power.mean())
+        heard = share / ALLOWANCE * power.mean(axis=0)
+        return np.maximum(heard - expected_power(aperture, self.priors).mean(axis=0), 0)
 
     def direction_power(self) -> np.ndarray:
         """[1 + K, D], with each line of sight at its nearest point of the grid."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 # A prior may claim this many times the signal that was heard before it is cut back.
-_ALLOWANCE = 1.5
+ALLOWANCE = 1.5
 # A beam that shows nothing is taken to hold this share of the least signal that would show.
 _UNHEARD = 0.15
 # A user's power may fade or swell by this factor before its prior is scaled to follow.
@@ -45,7 +45,7 @@ def credible_share(claimed: np.ndarray, heard: np.ndarray, noise: float, freedom
     chance = ratio + 2 * ratio / (excess + np.sqrt(max(excess**2 - 4 * ratio, 0)) + np.sqrt(ratio) + 1e-30)
     doubt = noise / np.sqrt(freedom)
     signal = np.maximum(heard[0] - noise * (1 + chance) - 0.5 * doubt, 0.05 * doubt)
-    return np.minimum(_ALLOWANCE * signal / (claimed + 1e-30), 1)
+    return np.minimum(ALLOWANCE * signal / (claimed + 1e-30), 1)
 
 
 def user_levels(energies: np.ndarray, freedom: np.ndarray, usual: np.ndarray, noise: float) -> np.ndarray:

@@ -1,49 +1,81 @@
 """Each user's strongest ray, which is its line of sight if it has one. It lies between the grid's points."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy.special import expit, logsumexp
 
 from pixris.estimation.bayes.aperture import Aperture
-from pixris.estimation.bayes.posterior import FEED, USERS, Centred
-from pixris.estimation.bayes.prior import moments
+from pixris.estimation.bayes.posterior import USERS, Centred
 from pixris.estimation.linear import squared
 
 # A ray's power over the noise, in one block's soundings together, is as likely to be any of these.
-_RAY_SNRS = np.geomspace(0.05, 100, 12)
+_RAY_SNRS = np.geomspace(0.05, 100, 12)[:, None, None]
 # The odds, before any sounding, that a user has no ray which a history could find.
-_ODDS_OF_NONE = 3.0
+ODDS_OF_NONE = 30.0
+# A learned prior is half trusted at the first log odds of a ray, and its own odds grow e-fold by the second.
+TRUSTED = 7.0, 1.5
+# Most users stand within this direction cosine of the surface's height. The rest, relative, may be anywhere.
+_LEVEL, _ANYWHERE = 0.35, 0.15
+# The relative chance of a direction beyond the horizon, where only a wrong bearing puts a ray.
+_BEYOND = 0.02
 _TINY = 1e-30
 
 
-def matched_power(aperture: Aperture, data: Centred, line: np.ndarray) -> np.ndarray:
-    """The energy [K, D] in the first beam that a ray from each direction explains, if the feed is `line` [F].
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """What one ray from each direction explains of the first beam, if the feed is only its line of sight.
 
-    It is summed over the blocks, and noise alone gives the noise's power for each.
+    With a ray's centred soundings a and a user's y in each of the `blocks`:
+
+    Attributes:
+        matched: [K, D], Σ |aᴴ y|² / ‖a‖². Noise alone gives its own power for each block.
+        reach: [D], the mean of ‖a‖².
     """
-    rows = np.einsum("in,tbijn->tbjn", line.reshape(aperture.rank, -1), data.responses)
-    matched = data.y[:, 0].conj() @ rows.reshape(*rows.shape[:2], -1)
-    matched /= np.sqrt(np.maximum(data.freedom, 1)).astype(np.float32)[:, None, None]
-    patterns = aperture.patterns[USERS].reshape(-1, aperture.rank)
-    reach = (moments(line, aperture.rank).ravel() @ aperture.coupling[FEED]).reshape(aperture.rank, -1)
-    gains = np.einsum("di,ij,dj->d", patterns, reach, patterns.conj()).real
-    return squared(aperture.project(USERS, matched)).sum(axis=0) / (gains + 1e-3 * gains.max() + _TINY)
+
+    matched: np.ndarray
+    reach: np.ndarray
+    blocks: int
+
+    @classmethod
+    def of(cls, aperture: Aperture, data: Centred, line: np.ndarray) -> "Sighting":
+        """`line` [F] is the feed's field."""
+        rows = np.einsum("in,tbijn->tbjn", line.reshape(aperture.rank, -1), data.responses)
+        matched, reach = np.zeros((data.y.shape[2], aperture.direction_count)), 0.0
+        for y, block in zip(data.y[:, 0], rows, strict=True):
+            rays = aperture.project(USERS, block.reshape(len(block), -1))
+            norms = squared(rays).sum(axis=0, dtype=float)
+            norms += 1e-3 * norms.max() + _TINY
+            matched, reach = matched + squared(y.conj() @ rays) / norms, reach + norms
+        blocks = max(np.count_nonzero(data.freedom), 1)
+        return cls(matched, np.asarray(reach) / blocks, blocks)
+
+    def odds(self, noise: np.ndarray | float) -> np.ndarray:
+        """The log odds [S, K, D] of a ray of each SNR and direction against none, less their number's log.
+
+        With z the matched power over the `noise`, SNR ρ has the ratio exp(z ρ / (1 + ρ)) / (1 + ρ)^blocks.
+        """
+        ratios = self.matched / noise * _RAY_SNRS / (1 + _RAY_SNRS) - self.blocks * np.log1p(_RAY_SNRS)
+        return ratios - np.log(_RAY_SNRS.size * len(self.reach))
+
+    def verdict(self, noise: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far [K] to trust a prior learned from these soundings, and the ray powers [K, D] to expect.
+
+        The powers are the posterior's mean over every SNR and direction, and over there being no ray.
+        `noise` is [K, 1], and `chances` [D] weighs the directions beforehand, with a mean of one.
+        """
+        odds = self.odds(noise) + np.log(chances)
+        of_any = logsumexp(odds, axis=(0, 2))
+        posterior = np.exp(odds - np.logaddexp(of_any, np.log(ODDS_OF_NONE))[:, None])
+        powers = np.sum(posterior * _RAY_SNRS, axis=0) * noise / self.reach
+        return expit((of_any - TRUSTED[0]) / TRUSTED[1]), powers
 
 
-def ray_odds(matched: np.ndarray, blocks: int) -> np.ndarray:
-    """The log odds [K, D] of a ray from each direction against none, from `matched` power over the noise's.
-
-    With z that power, a ray of SNR ρ has the likelihood ratio exp(z ρ / (1 + ρ)) / (1 + ρ)^blocks.
-    """
-    snrs = _RAY_SNRS[:, None, None]
-    return np.logaddexp.reduce(matched * snrs / (1 + snrs) - blocks * np.log1p(snrs)) - np.log(len(snrs))
-
-
-def certainty(aperture: Aperture, odds: np.ndarray) -> np.ndarray:
-    """How much [K] of a user's strongest ray should lie along the likeliest one, by its log `odds` [K, D]."""
-    peak = np.maximum(odds.max(axis=1), 0)
-    posterior = np.exp(odds - peak[:, None])
-    rays = aperture.radiate(USERS, np.equal.outer(odds.argmax(axis=1), np.arange(odds.shape[1])))
-    along = np.mean(posterior * squared(aperture.project(USERS, rays.conj())), axis=1)
-    return along / (posterior.mean(axis=1) + _ODDS_OF_NONE * np.exp(-peak))
+def user_chances(aperture: Aperture) -> np.ndarray:
+    """Where users are to be expected [D], with a mean of one. It holds only if the feed's bearing is true."""
+    heights = np.exp(-0.5 * (aperture.up / _LEVEL) ** 2) + _ANYWHERE
+    chances = heights[:, None] * (aperture.visible + _BEYOND)
+    return chances.ravel() / chances.mean()
 
 
 def strongest_rays(aperture: Aperture, strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

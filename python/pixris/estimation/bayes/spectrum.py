@@ -42,6 +42,8 @@ FIRST_REACH = {FEED: (0.3, 0.5), USERS: (0.1, 0.2)}
 FIRST_DIFFUSE, DIFFUSE = 0.03, 0.0003
 # How the beams' shares of a cluster are learned. They also keep this much of the whole room's.
 SIGNATURE, COMMON = Scale(1.3, 0.5, 0.1, 0.1), 0.008
+# A ray that is only guessed at has a cluster of this relative power, and this width in points.
+CLUSTER = 0.4, 1.5
 # Keeps the prior of a silent beam or user from underflowing.
 _FAINTEST = 1e-5
 _FASTEST_GROWTH = 4.0
@@ -104,6 +106,11 @@ class Spectrum:
         grown += DIFFUSE * grown.mean(axis=1, keepdims=True)
         shapes = self._shapes(found, expected, blocks) if self.powers.shape[-1] > 1 else 1
         self.powers = grown[..., None, None] * shapes + self._least
+
+    def dilute(self, kept: np.ndarray, rays: np.ndarray) -> None:
+        """Keep a share [G] of the powers, and add `rays` [G, D] with their clusters. For groups of one."""
+        added = rays + CLUSTER[0] * self._blurred(rays, CLUSTER[1])
+        self.powers = kept[:, None, None, None] * self.powers + added[..., None, None]
 
     def _shapes(self, found: np.ndarray, expected: np.ndarray, blocks: int) -> np.ndarray:
         """The covariances between beams, with unit trace, after the same step taken with matrices.
