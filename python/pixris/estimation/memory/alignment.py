@@ -12,7 +12,7 @@ WALKS = np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.05, 0.3, 1e6])
 SLOPE_SPREADS = np.array([0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1])
 # The log-likelihood by which wandering must beat standing still.
 HANDICAP = 3.0
-_JUDGED_BLOCKS = 64
+_JUDGED_BLOCKS = 256
 
 
 def measure_phases(likelihood: Likelihood, predicted: np.ndarray, total: np.ndarray) -> np.ndarray:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from pixris.estimation.memory.fit import Fit
 from pixris.estimation.memory.likelihood import TINY
 
 # The variance of the factor about one, before any check.
 _DOUBT = 0.15
-# A check counts for about this many soundings, plus this share of those that the fit rests on.
-_LASTING, _LASTING_SHARE = 48, 0.5
 # A noise power is seldom known better than this, so a smaller excess proves little.
 _NOISE_DOUBT = 0.05
 
@@ -21,11 +20,12 @@ class Calibration:
     def forget(self, users: np.ndarray) -> None:
         self.factor[users], self._doubt[users] = 1, _DOUBT
 
-    def update(
-        self, power: np.ndarray, stated: np.ndarray, noise: float, count: np.ndarray, behind: np.ndarray
-    ) -> None:
-        """Check the error `stated` [M, K] from `behind` [K] soundings on `count` [K] new ones' `power`."""
-        kept = np.exp(-count / (_LASTING + _LASTING_SHARE * behind))
+    def update(self, fit: Fit, power: np.ndarray, stated: np.ndarray, count: np.ndarray) -> None:
+        """Check the error [M, K] that the `fit` has `stated` against the `power` on `count` [K] new soundings.
+
+        The measurement is Σ (power − noise) / Σ (factor · stated) over the beams, which should be one.
+        """
+        kept, noise = fit.kept(count), fit.noise
         self.factor, self._doubt = self.factor**kept, _DOUBT + kept**2 * (self._doubt - _DOUBT)
         error = self.factor * stated
         whole = error.sum(axis=0) + TINY

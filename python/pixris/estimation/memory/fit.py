@@ -24,6 +24,7 @@ MISFIT_CAUTION = 2.0
 SEARCH_COST = 2.0
 # With no line of sight to pin it, the scale drifts from the users to the feed. It is put back at this power.
 LOUDEST_FEED = 4.0
+CHECK_LASTS = 48
 
 
 class Fit:
@@ -125,6 +126,13 @@ class Fit:
         fields = np.outer(feed, users + self.reaches[USERS]) + np.outer(self.reaches[FEED], users)
         built = known * surface / (np.sum(self.precision * known) + 10 * surface + TINY)
         return fields + built + self.leftover.error(self.precision)
+
+    def kept(self, count: np.ndarray | float, share: float = 0.5) -> np.ndarray:
+        """What is left [K] of the weight of earlier checks on the fit, after `count` more soundings.
+
+        A check lasts for CHECK_LASTS soundings, plus a `share` of those that the fit rests on.
+        """
+        return np.exp(-count / (CHECK_LASTS + share * self.count[0]))
 
     def unseen(self, likelihood: Likelihood, residual: np.ndarray) -> np.ndarray:
         """What each sounding's `residual` [S, M, K] would be, had the fit left it out."""

@@ -12,8 +12,8 @@ _STILL, _FADING = (0.01, 0.015), (0.13, 0.06)
 _HIDDEN = 1.8
 # How well the fit's own error and the noise power are known, relative to themselves.
 _ERROR_DOUBT, _NOISE_DOUBT = 0.3, 0.02
-# A check counts for about this many soundings, plus this share of those that the fit rests on.
-_LASTING, _LASTING_SHARE = 48, 0.5
+# The log odds of fading if the users' phases are random from block to block, and if they are steady.
+_IF_RANDOM, _IF_STEADY = 3.0, -1.0
 
 
 class Fleeting:
@@ -36,14 +36,18 @@ class Fleeting:
     def add(self, fit: Fit, power: np.ndarray, count: np.ndarray) -> None:
         """Take in the `power` [M, K] of the error on `count` [K] soundings that the `fit` had not seen."""
         # The evidence of a user who has left ages too.
-        kept = np.exp(-count.max() / (_LASTING + _LASTING_SHARE * fit.count[0]))
+        kept = fit.kept(count.max())
         own, weights = fit.variety * fit.error, count * fit.signal / fit.total**2
         parts = power - fit.noise - own, own, fit.noise, fit.signal, fit.signal
         self._sums *= [kept, kept, kept, kept, kept**2]
         self._sums += [np.sum(weights * part, axis=0) for part in parts]
 
-    def judge(self) -> tuple[float, np.ndarray]:
-        """The chance that the room fades, and the share [K] of the signal that is then new in a block."""
+    def judge(self, steadiness: float) -> tuple[float, np.ndarray]:
+        """The chance that the room fades, and the share [K] of the signal that is then new in a block.
+
+        Fading also gives a line of sight a new phase, which shows far deeper in noise than the excess does.
+        Separate radios do that too, so the phases' `steadiness`, from 0 to 1, sets only the first odds.
+        """
         if not self._sums[3].any():  # as in a log that changes few elements at a time
             return 0.0, self._sums[3].copy()
         weight = self._sums[3] + TINY
@@ -55,4 +59,5 @@ class Fleeting:
         )
         mean, spread = _FADING
         expected = mean + spread**2 / (spread**2 + doubt) * (excess - mean)
-        return float(expit(fading - still)), _HIDDEN * expected
+        before = _IF_RANDOM + steadiness * (_IF_STEADY - _IF_RANDOM)
+        return float(expit(before + fading - still)), _HIDDEN * expected

@@ -69,7 +69,13 @@ class Memories:
         self._information = np.array(pulls) + self._counts[..., None] * _own_information(fit)
 
     def score(self, fit: Fit, block: Likelihood, residual: np.ndarray) -> None:
-        """Score the candidates on a new `block`, of which the fit left `residual` [B, M, K]; then add it."""
+        """Score the candidates on a new `block`, of which the fit left `residual` [B, M, K]; then add it.
+
+        Each candidate keeps Σ retentionᵃᵍᵉ of the blocks' information and precision, so that
+
+            field = (prior⁻¹ + precision)⁻¹ information
+            loss = Σ |residual − rows · (field − the field in use)|² / total
+        """
         side, rows = fit.sides[USERS], fit.user_rows(block.states)
         shares = self._counts[_CONTROLLED, :, None] / (self._counts[0, :, None] + TINY)
         information = np.concatenate([self._information, shares * self._information[0]])

@@ -10,7 +10,7 @@ from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.posterior import FEED, USERS
 from pixris.estimation.blockwise import BlockwiseLearner
 from pixris.estimation.learner import MOST_WANTED, Report
-from pixris.estimation.memory import bursts
+from pixris.estimation.memory import blend, bursts
 from pixris.estimation.memory.proof import is_loud
 from pixris.estimation.memory.rest import Rest
 from pixris.estimation.memory.room import LOST, SETTLING_BLOCKS, RoomMemory
@@ -28,16 +28,12 @@ JAMMING, LONGEST_JAM = 10.0, 2
 APPETITE = 60.0
 # A lasting change of level beyond this factor in amplitude begins everything afresh.
 _RANGE = 1e3
-# An estimate's weight falls as this power of its error, and the two errors have this correlation.
-SHARPNESS, ALIKE = 4.5, 0.7
 # From fewer blocks than this, a block's own estimate takes noise for a user who is not clearly heard.
 SHORT_HISTORY = 10
 # The memory is clearly the better once its error on unseen soundings is below this share of the other's.
 CLEAR_WIN = 0.85
 # Once the history is not short, a block's own estimate is also made if the room fades with this chance.
 SUSPICION = 0.3
-# A memory that has kept under this share of the power in a block's own estimate has proved nothing.
-UNPROVEN = 0.1
 
 
 class RoomLearner:
@@ -180,7 +176,7 @@ class RoomLearner:
         if self._blocks < SHORT_HISTORY or not memory.window.is_varied:
             return is_doubtful
         is_lost = np.all(memory.relative_error()[memory.window.rows.modesty[-1] > 0] > LOST)
-        return is_doubtful | is_lost | (memory.fleeting.judge()[0] > SUSPICION)
+        return is_doubtful | is_lost | (memory.fading()[0] > SUSPICION)
 
     def _is_lasting(self) -> np.ndarray:
         memory = self._memory
@@ -203,34 +199,21 @@ class RoomLearner:
         before = self._fresh.changes.copy()
         estimate = fresh = self._fresh.estimate()
         self._remembered = 1.0 - heard
-        if not (self._memory.has_rested and heard.all()):
-            remembered = self._memory.estimate(newest.noise_power)
-            if not self._memory.has_rested:
-                contested, error = heard & ~self._has_won(), remembered.error_power
-                error = np.maximum(error, contested * self._memory.error_if_fading())
-                remembered = replace(remembered, error_power=error)
-                self._remembered = np.where(contested, _share(remembered, fresh), 1)
-            estimate = _mixed(remembered, fresh, self._remembered)
+        memory = self._memory
+        if not (memory.has_rested and heard.all()):
+            remembered = memory.estimate(newest.noise_power)
+            if not memory.has_rested:
+                contested, (chance, error) = heard & ~self._has_won(), memory.fading()
+                error = np.maximum(remembered.error_power, contested * error)
+                remembered, doubt = (
+                    replace(remembered, error_power=error),
+                    chance * (memory.memory > SHORT_MEMORY),
+                )
+                share = blend.memory_share(remembered, fresh, memory.proven(), doubt)
+                self._remembered = np.where(contested, share, 1)
+            estimate = blend.mixed(remembered, fresh, self._remembered)
         if relied or self._remembered.mean() < 0.5:
             self._changes += self._fresh.changes - before
-        signal = self._memory.study.fit.signal.sum(axis=0)
+        signal = memory.study.fit.signal.sum(axis=0)
         self._rest.offer(fresh, float(np.average(self._remembered, weights=signal)))
         return estimate
-
-
-def _share(remembered: Estimate, fresh: Estimate) -> np.ndarray:
-    """The memory's weight [K]. The two err partly alike, so the better one gets most of it."""
-    ratio = (remembered.error_power + 1e-300) / (fresh.error_power + 1e-300)
-    # Deep in noise neither knows its error, but each keeps only what stands above chance.
-    kept, rival = (np.var(each.table, axis=1).sum(axis=(0, 1)) for each in (remembered, fresh))
-    return (kept >= UNPROVEN * rival) / (1 + np.minimum(ratio, 1e3) ** SHARPNESS)
-
-
-def _mixed(remembered: Estimate, fresh: Estimate, share: np.ndarray) -> Estimate:
-    """With each user's `share` [K] of the first."""
-    own, other = share * np.sqrt(remembered.error_power), (1 - share) * np.sqrt(fresh.error_power)
-    return replace(
-        fresh if share.mean() < 0.5 else remembered,
-        table=share * remembered.table + (1 - share) * fresh.table,
-        error_power=own**2 + other**2 + 2 * ALIKE * own * other,
-    )

@@ -17,8 +17,8 @@ GAIN_DOUBT = 0.5
 FULL_GAIN = 0.88
 # The share of a fit that is kept without any proof: next to nothing, but enough to point the search.
 UNPROVEN = 0.025
-# A check counts for about this many soundings, plus this share of those that the fit rests on.
-_LASTING, _LASTING_SHARE = 48, 0.3
+# A young fit improves fast, so its checks last for only this share of its soundings.
+_LASTING = 0.3
 
 
 class Proof:
@@ -40,13 +40,17 @@ class Proof:
         """Take in the varying parts [B, M, K] of a `block`, whose phases have this variance [K]."""
         weighted = block.trust * predicted.conj() / fit.total
         agreement, power = (np.sum((weighted * other).real, axis=(0, 1)) for other in (y, predicted))
-        kept = np.exp(-block.block_trust[0, 0] / (_LASTING + _LASTING_SHARE * fit.count[0]))
+        kept = fit.kept(block.block_trust[0, 0], _LASTING)
         # A phase that was chosen to agree with the prediction flatters it.
         self._sums *= [kept, kept, kept**2]
         self._sums += [agreement * (1 - phase_doubt) ** 2, power, power / 2]
 
     def credible(self, fit: Fit, heard: np.ndarray) -> np.ndarray:
-        """The share [K] of the fit's power that those `heard` [M, K], or its predictions, bear out."""
+        """The share [K] of the fit's power that those `heard` [M, K], or its predictions, bear out.
+
+        With c the share of its first beam that was heard, e that beam's relative error, and z the standard
+        errors by which its predictions agreed, this is max(c / (c + (1 − c) e), 1 − (PROOF / z)²).
+        """
         known = np.outer(*fit.reaches)[0]
         share = credible_share(known + fit.error[0], heard, fit.noise, fit.count[0])
         # A prior that is too wide matters only as far as the estimate rests on it.
@@ -55,7 +59,15 @@ class Proof:
         return np.maximum(share, 1 - PROOF**2 * (chance + TINY) / (np.maximum(agreement, 0) ** 2 + TINY))
 
     def scale(self, fit: Fit, heard: np.ndarray) -> np.ndarray:
-        """The gain [K] to expect, if g is either 0 or normal about 1. It is at most the credible share."""
+        """The gain [K] to expect, if g is either 0 or normal about 1. It is at most the credible share.
+
+        A real fit has g ~ N(1, spread), and g is measured with the variance `doubt`. So
+
+            E[g] = P(real) · (1 + spread / (spread + doubt) · (measured − 1))
+            P(real) / P(noise) = N(measured; 1, spread + doubt) / N(measured; 0, doubt) · the odds before
+
+        where the odds before grow with how loudly the user was heard.
+        """
         agreement, power, chance = self._sums
         measured, doubt = agreement / (power + TINY), (chance + TINY) / (power**2 + TINY**2)
         known = np.outer(*fit.reaches).sum(axis=0)

@@ -8,7 +8,7 @@ from pixris.estimation.linear import squared
 from pixris.estimation.memory.likelihood import TINY
 
 # The memory is of no use below this share of the blend.
-USELESS = 0.15
+USELESS = 0.3
 # The log-likelihood that decides, the most that one block may add, and what each takes off.
 DECISIVE, _MOST_A_BLOCK, _HANDICAP = 8.0, 3.0, 0.5
 # A channel is fleeting if a block's age adds this share of an estimate's error, or of what it knows.
@@ -28,7 +28,8 @@ class Rest:
     def offer(self, fresh: Estimate, remembered: float) -> None:
         """Note the newest block's own estimate, beside which the memory had the share `remembered`."""
         self._previous = fresh
-        if remembered < USELESS and self._lasting.min() <= -DECISIVE and self._lasting.max() < _MOST_A_BLOCK:
+        is_fleeting = self._lasting.min() <= -DECISIVE and self._lasting.max() < _MOST_A_BLOCK
+        if is_fleeting and remembered < USELESS and not self.is_resting:
             self.is_resting, self._lasting[:] = True, -DECISIVE
 
     def judge(self, y: np.ndarray, states: np.ndarray, stands_alone: bool) -> None:
@@ -48,7 +49,8 @@ class Rest:
 def _odds_of_lasting(previous: Estimate, y: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The log-likelihood [K] that the `previous` estimate errs by what it stated, and not by a gap more.
 
-    Each user's phase and offset are free. The measured error is taken to be normal.
+    With each user's phase and offset free, the error on `y` is (1 + excess) times the stated one. The excess
+    is taken to be normal about 0 or about the gap, which gives gap (gap / 2 − excess) / its variance.
     """
     freedom, antennas = len(y) - 1, y.shape[1]
     predicted = channel_of(previous.table, states)

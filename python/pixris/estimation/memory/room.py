@@ -54,7 +54,7 @@ class RoomMemory:
             self.window.rows.clean = bursts.look_clean(first.y)
         self.study = Study(aperture, self.window, first.noise_power)
         self.calibration, self._memories = Calibration(users), Memories(users)
-        self._detector, self.fleeting = ChangeDetector(users), Fleeting(users)
+        self._detector, self._fleeting = ChangeDetector(users), Fleeting(users)
         self.changed, self.last_change = np.zeros(users, bool), np.full(users, -np.inf)
         self.unseen, self.surprise = UnseenError(span=64), 0.0
         self.was_settled, self.has_rested = np.zeros(users, bool), False
@@ -107,7 +107,7 @@ class RoomMemory:
     def estimate(self, noise_power: float | None) -> Estimate:
         """The channel as it was in the newest block, which gave this `noise_power`."""
         unit = self.window.scale**2
-        table, error = self.study.channel(self._proof.scale(self.study.fit, self.study.heard))
+        table, error = self.study.channel(self.proven())
         error = error + self.error().mean(axis=0) * unit
         return Estimate(table, error, noise_power or self.study.fit.noise * unit, self.surprise)
 
@@ -147,10 +147,16 @@ class RoomMemory:
         """The power [M, K] of the error to expect in the varying part, in the fit's beams and units."""
         return self._proof.credible(self.study.fit, self.study.heard) * self._checked_error()
 
-    def error_if_fading(self) -> np.ndarray:
-        """The power [K] of the error at an antenna, as told, if the room fades as likely as it seems to."""
-        (chance, excess), fit = self.fleeting.judge(), self.study.fit
-        return np.mean(fit.error + chance * excess * fit.signal, axis=0) * self.window.scale**2
+    def proven(self) -> np.ndarray:
+        """The share [K] of the fit that its predictions bear out."""
+        return self._proof.scale(self.study.fit, self.study.heard)
+
+    def fading(self) -> tuple[float, np.ndarray]:
+        """The chance that the room fades, and with that chance the error [K] at an antenna, as told."""
+        fit, window = self.study.fit, self.window
+        steadiness = np.average(window.steadiness(), weights=self.proven() * fit.signal[0] + TINY)
+        chance, excess = self._fleeting.judge(float(steadiness))
+        return chance, np.mean(fit.error + chance * excess * fit.signal, axis=0) * window.scale**2
 
     def relative_error(self) -> np.ndarray:
         """Each user's error [K], as a share of its signal."""
@@ -204,16 +210,16 @@ class RoomMemory:
         self.last_change[alarms] = window.newest
         # Unless the block has its own offset, the common one's error is in the residual too.
         power = energy / (count + TINY) / (1 + (1 - block.looseness[0]) / (fit.count + 1))
-        self.calibration.update(power, self._stated(), fit.noise, count.mean(axis=0), fit.count[0])
+        self.calibration.update(fit, power, self._stated(), count.mean(axis=0))
         if window.is_varied:
-            self.fleeting.add(fit, power, count.mean(axis=0))
+            self._fleeting.add(fit, power, count.mean(axis=0))
             self._memories.score(fit, block, residual)
         if self.changed.any():
             for user in np.flatnonzero(self.changed):
                 window.forget(user, self._detector.onsets[user])
             self.calibration.forget(self.changed)
             self._proof.forget(self.changed)
-            self.fleeting.forget(self.changed)
+            self._fleeting.forget(self.changed)
             self._memories.scores[:, self.changed] = 0
             self.study.forget(self.changed, heard / (count + 1e-9))
 

@@ -102,6 +102,11 @@ class Window:
         keys = self.rows.keys
         return self.archive is None and len(keys) > 1 and bool(np.all(keys == keys[0]))
 
+    def steadiness(self) -> np.ndarray:
+        """How alike [K] each user's steps of phase between blocks are: 1 if equal, and near 0 if random."""
+        steps = np.diff(self.blocks.phases, axis=0)
+        return np.abs(np.exp(1j * steps).mean(axis=0)) if len(steps) else np.ones(len(self.since))
+
     def append(self, soundings: Soundings) -> None:
         rows, blocks = _entries(soundings, self.newest + 1)
         blocks.phases[:] = self.blocks.phases[-1]
