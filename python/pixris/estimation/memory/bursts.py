@@ -11,6 +11,8 @@ FALSE_ALARM = 1e-5
 # The fewest soundings that say what is usual among them.
 QUORUM = 4
 _NEIGHBOURS = 9
+# A loud sounding was predicted if less than this share of its power is left.
+_UNEXPLAINED = 0.25
 # Quantiles of the energies, and their values over the mean. The second is cautious.
 _QUANTILES = {1 / 2: 0.75, 0.3: 0.25}
 
@@ -32,13 +34,29 @@ def are_clean(energies: np.ndarray, sizes: np.ndarray, antennas: int, least: flo
     return np.mean(energies / np.maximum(usual, least + 1e-30), axis=1) < limit
 
 
+def scatter(y: np.ndarray) -> np.ndarray:
+    """The power [B, K] at an antenna by which each sounding of a block `y` [B, M, K] is off its median."""
+    return np.mean(squared(y - np.median(y.real, axis=0) - 1j * np.median(y.imag, axis=0)), axis=1)
+
+
+def stand_out(scatters: np.ndarray, sizes: np.ndarray, antennas: int, missed: np.ndarray) -> np.ndarray:
+    """Which of the last soundings [S′] are far louder than the rest, and were not predicted to be.
+
+    A fit that has taken in one burst misses every sounding, and `are_clean` would then pass all bursts.
+    The `scatters` [S, K] need no fit; they are zero where unknown. A fit `missed` them by powers [S′, K].
+    """
+    usual = np.array([np.median(each[each > 0]) if each.any() else np.inf for each in scatters.T]) / np.log(2)
+    energies, count = scatters / usual, len(missed)
+    is_loud = ~are_clean(energies[-count - _NEIGHBOURS :], sizes, antennas)[-count:]
+    return is_loud & (np.sum(missed / usual, axis=1) > _UNEXPLAINED * energies[-count:].sum(axis=1))
+
+
 def look_clean(y: np.ndarray, power: np.ndarray | None = None) -> np.ndarray:
     """The same for a block `y` [B, M, K] that nothing predicts, by its scatter about its median.
 
     `power` [K] is the scatter to expect, if that is known.
     """
-    energies = np.mean(squared(y - np.median(y.real, axis=0) - 1j * np.median(y.imag, axis=0)), axis=1)
-    energies, least = (energies, 0) if power is None else (energies / power, 1)
+    energies, least = (scatter(y), 0) if power is None else (scatter(y) / power, 1)
     return are_clean(energies, np.array([len(y)]), y.shape[1], least)
 
 

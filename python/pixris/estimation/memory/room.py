@@ -184,7 +184,7 @@ class RoomMemory:
                 block = block.with_free_offsets()
             residual = block.loosened(block.y - predicted)
             rows.energies[-size:] = np.mean(squared(residual) / expected, axis=1) * rows.modesty[-size:]
-            clean = bursts.are_clean(rows.energies[-size - 8 :], block.sizes, len(expected))[-size:]
+            clean = window.are_clean(residual, block.sizes)
             is_sloped = np.abs(window.blocks.slopes[-1]).max() * size > 0.1
             if attempt == 2 or (np.all(clean == rows.clean[-size:]) and (attempt or not is_sloped)):
                 break

@@ -7,7 +7,7 @@ from pixris.estimation.bayes.bearing import find_feed
 from pixris.estimation.bayes.levels import first_noise
 from pixris.estimation.bayes.posterior import FEED
 from pixris.estimation.linear import adjoint, squared
-from pixris.estimation.memory import aiming, alignment, bursts
+from pixris.estimation.memory import aiming, alignment
 from pixris.estimation.memory.fit import LEAST_NOISE, Fit
 from pixris.estimation.memory.likelihood import TINY, Archive, Likelihood, sounded, spread
 from pixris.estimation.memory.window import Window
@@ -206,11 +206,12 @@ class Study:
         predicted = likelihood.y - unseen - likelihood.each(offsets - common)
         window.align(predicted, fit.total)
         likelihood = window.likelihood(fit.total)
-        energies = np.mean(squared(likelihood.loosened(likelihood.y - predicted)) / fit.total, axis=1)
+        residual = likelihood.loosened(likelihood.y - predicted)
+        energies = np.mean(squared(residual) / fit.total, axis=1)
         # What has been forgotten is no longer predicted, so its verdict stands.
         current = likelihood.each(likelihood.recency[:, 0] > 0.3)
         window.rows.energies = np.where(current, energies * window.rows.modesty, window.rows.energies)
-        clean = bursts.are_clean(window.rows.energies, likelihood.sizes, len(fit.total))
+        clean = window.are_clean(residual, likelihood.sizes)
         window.rows.clean = np.where(current.all(axis=1), clean, window.rows.clean)
 
 

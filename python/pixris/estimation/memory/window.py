@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from pixris.estimation.base import Soundings
-from pixris.estimation.linear import adjoint
-from pixris.estimation.memory import alignment
+from pixris.estimation.linear import adjoint, squared
+from pixris.estimation.memory import alignment, bursts
 from pixris.estimation.memory.likelihood import TINY, Archive, Likelihood
 
 MOST_SOUNDINGS = 768
@@ -38,6 +38,7 @@ class Rows(_Columns):
         modesty: [S, K], a weight below one for a state that focuses on the user, and would outweigh the rest.
             It is zero in a block that holds only zeros for the user, who was then absent.
         energies: [S, K], of its residual when it was last judged, over the expected one.
+        scatters: [S, K], its `bursts.scatter`, or zero in a block with too few different states.
     """
 
     states: np.ndarray
@@ -48,6 +49,7 @@ class Rows(_Columns):
     clean: np.ndarray
     modesty: np.ndarray
     energies: np.ndarray
+    scatters: np.ndarray
 
 
 @dataclass(eq=False)
@@ -184,6 +186,15 @@ class Window:
             blocks.slope_precisions[which] = valid * precision + TINY
             blocks.slopes = alignment.shrink_slopes(blocks.measured_slopes, blocks.slope_precisions)
 
+    def are_clean(self, residual: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Judge the last blocks, of `sizes`, by their `energies` and by their `residual` [S, M, K]: [S]."""
+        count, antennas, _ = residual.shape
+        clean = bursts.are_clean(self.rows.energies[-count - 8 :], sizes, antennas)[-count:]
+        if not self.is_varied:
+            return clean
+        missed = squared(residual).mean(axis=1, dtype=float) * self.scale**2
+        return clean & ~bursts.stand_out(self.rows.scatters, sizes, antennas, missed)
+
     def _survey(self) -> None:
         rows = self.rows
         _, firsts, kinds, counts = np.unique(rows.keys, True, True, True)
@@ -200,19 +211,18 @@ def _entries(soundings: Soundings, number: int) -> tuple[Rows, Blocks]:
     count, _, users = soundings.y.shape
     states = np.ascontiguousarray(soundings.states, np.int32)
     keys = states @ np.random.default_rng(0).integers(2**62, size=states.shape[1])
-    places, heard = (
-        np.arange(count) - (count - 1) / 2,
-        1.0 * soundings.y.any(axis=(0, 1)) * np.ones((count, 1)),
-    )
+    heard = soundings.y.any(axis=(0, 1)) * np.ones((count, 1))
+    is_mixed = len(np.unique(keys)) >= max(2 * bursts.QUORUM, 0.75 * count)
     rows = Rows(
-        states,
-        soundings.y.astype(complex),
-        keys,
-        np.ones(count, int),
-        places,
-        np.ones(count, bool),
-        heard,
-        heard.copy(),
+        states=states,
+        y=soundings.y.astype(complex),
+        keys=keys,
+        repeats=np.ones(count, int),
+        places=np.arange(count) - (count - 1) / 2,
+        clean=np.ones(count, bool),
+        modesty=heard,
+        energies=heard.copy(),
+        scatters=bursts.scatter(soundings.y) if is_mixed else 0 * heard,
     )
     zeros = np.zeros((1, users))
     return rows, Blocks(
