@@ -36,6 +36,8 @@ _FIRST_SCATTER = 0.1
 _FIRST_SIGHT = 0.7
 # The least energy that the feed's line of sight is taken to have kept, of the one that it began with.
 _LEAST_LINE = 0.3
+# Further rounds would fit the priors to a short history's chance, so each needs this many more soundings.
+_FEWEST_ROUNDS, _SOUNDINGS_A_ROUND = 3, 32
 # The size of the largest array; a history that would exceed it loses its oldest blocks.
 _MOST_ENTRIES = 2**24
 
@@ -56,7 +58,8 @@ class BayesEstimator:
         data = Centred.of(batch, self.aperture, beams)
         bearing, is_stated = choose_bearing(self.aperture, data, self.scenario.base_station_direction)
         lesson = _Lesson(self.aperture, data, bearing, effort, given / batch.scale**2 if given else None)
-        for index in range(effort.learning_rounds):
+        supported = _FEWEST_ROUNDS + int(data.used.sum()) // _SOUNDINGS_A_ROUND
+        for index in range(min(effort.learning_rounds, supported)):
             lesson.learn_users()
             step = lesson.learn_feed()
             # The first rounds' residual is mostly the priors' fault.
