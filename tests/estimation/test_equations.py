@@ -165,10 +165,10 @@ def test_an_excess_under_the_noise_tells_a_fading_room_from_a_still_one(fading, 
     signal, rng, fleeting = np.outer([1, 0.1], [1, 0.5]), np.random.default_rng(0), Fleeting(2)
     error = 0.03 * signal
     fit = SimpleNamespace(signal=signal, error=error, total=1 + error, noise=1.0, variety=1.0)
-    fit.count = np.full((2, 2), 4000)
-    assert fleeting.judge()[0] == 0
+    fit.kept = lambda count: np.exp(-count / 2000)
+    assert fleeting.judge(0)[0] == 0
     for _ in range(200):
         fleeting.add(fit, (1 + error + fading * signal) * rng.gamma(15, 1 / 15, (2, 2)), np.full(2, 15))
-    assert low <= fleeting.judge()[0] <= high
+    assert low <= fleeting.judge(1)[0] <= fleeting.judge(0)[0] <= high
     fleeting.forget(np.ones(2, bool))
-    assert fleeting.judge()[0] == 0
+    assert fleeting.judge(0)[0] == 0

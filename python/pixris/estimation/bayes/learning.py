@@ -91,6 +91,7 @@ class _Lesson:
     """Both sides' `priors`, the history's `beliefs` under them and the `noise`, while they are learned.
 
     The feed's line of sight begins with unit energy in the first beam, and the users carry the scale.
+    With s the feed's scattered energy in that beam, a user's energy begins as its signal there over 1 + s.
     """
 
     def __init__(

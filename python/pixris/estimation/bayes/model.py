@@ -49,7 +49,10 @@ class BayesModel:
         return self.aperture.directions(self.direction_power)
 
     def estimate(self, soundings: Soundings) -> Estimate:
-        """The posterior mean of the block's table, with its expected error and its surprise."""
+        """The posterior mean of the block's table, with its expected error and its surprise.
+
+        For B soundings, the error is (candour · total − noise + excess) (1 + 1 / B), plus the constant's.
+        """
         batch = stack_blocks([soundings], self.scenario)
         # A change of the receiver's gain beyond this is followed by a change of units.
         unit = float(np.clip(self.scale, batch.scale / 1e3, batch.scale * 1e3))

@@ -32,7 +32,12 @@ class Specular:
 
     @classmethod
     def learn(cls, data: Centred, priors: list[Prior], beliefs: list[Belief], noise: float) -> "Specular":
-        """Regress the history's means on its `beliefs`, which rest on the centred soundings alone."""
+        """Regress the history's means on its `beliefs`, which rest on the centred soundings alone:
+
+            mean − the states' own part = Σᵢⱼ mirror[i, j] Σₙ f(n)ᵢ u(n)ⱼ + miss
+
+        The bypass is the power of the misses beyond what the noise and the fields' errors explain.
+        """
         blocks, rank, _, elements = data.mean_response.shape
         feed, users = (belief.field.reshape(blocks, -1, elements) for belief in beliefs)
         features = (feed @ users.swapaxes(1, 2)).reshape(blocks, -1, rank, users.shape[1] // rank, rank)

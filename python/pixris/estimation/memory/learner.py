@@ -116,7 +116,7 @@ class RoomLearner:
 
     def report(self) -> Report:
         memory, fit = self._memory, self._memory.study.fit
-        is_remembered = self._remembered >= 0.5
+        is_remembered = (self._remembered >= 0.5) & (not memory.has_rested)
         blocks = np.maximum(fit.count.max(axis=0) / self._block_size, 1)
         return Report(
             left_out=self._left_out + memory.left_out,

@@ -31,6 +31,8 @@ LOST = 0.6
 FADING = 0.15
 # A user who changes again within this many blocks is moving, which is left to the choice of memory.
 SETTLING_BLOCKS = 8
+# The best memory for a drifting user lags about as much as it is noisy, which multiplies the error by this.
+LAG = 1.6
 # At rest, one block in this many is checked for a frequency error.
 SLOPE_CHECKS = 8
 
@@ -145,7 +147,8 @@ class RoomMemory:
 
     def error(self) -> np.ndarray:
         """The power [M, K] of the error to expect in the varying part, in the fit's beams and units."""
-        return self._proof.credible(self.study.fit, self.study.heard) * self._checked_error()
+        error = self._proof.credible(self.study.fit, self.study.heard) * self._checked_error()
+        return np.maximum(error, self.has_rested * self.study.fit.signal)
 
     def proven(self) -> np.ndarray:
         """The share [K] of the fit that its predictions bear out."""
@@ -163,8 +166,7 @@ class RoomMemory:
         return self._checked_error().sum(axis=0) / self.study.fit.signal.sum(axis=0)
 
     def _checked_error(self) -> np.ndarray:
-        fit = self.study.fit
-        return self.calibration.factor * (fit.error + fit.misfit * fit.signal)
+        return self.calibration.factor * self._stated(variety=1)
 
     def _predict(self) -> tuple[Likelihood, np.ndarray, np.ndarray]:
         """Align and screen the newest block: its likelihood, predicted varying part, and residual."""
@@ -205,12 +207,14 @@ class RoomMemory:
         )
         alarms &= window.is_varied
         self.changed = alarms & (window.newest > self.last_change + SETTLING_BLOCKS)
-        self.was_settled = (self.memory > 12) & (fit.misfit < 0.15) & (window.newest > SETTLING_BLOCKS // 2)
+        # A fit that knows little is often surprised, and that says nothing of the room.
+        self.was_settled = (self.memory > 12) & (fit.misfit < FADING) & (self.relative_error() < LOST)
+        self.was_settled &= window.newest > SETTLING_BLOCKS // 2
         self.surprise = float(np.max(self._detector.levels * self.was_settled))
         self.last_change[alarms] = window.newest
         # Unless the block has its own offset, the common one's error is in the residual too.
         power = energy / (count + TINY) / (1 + (1 - block.looseness[0]) / (fit.count + 1))
-        self.calibration.update(fit, power, self._stated(), count.mean(axis=0))
+        self.calibration.update(fit, power, self._stated(fit.variety), count.mean(axis=0))
         if window.is_varied:
             self._fleeting.add(fit, power, count.mean(axis=0))
             self._memories.score(fit, block, residual)
@@ -223,12 +227,15 @@ class RoomMemory:
             self._memories.scores[:, self.changed] = 0
             self.study.forget(self.changed, heard / (count + 1e-9))
 
-    def _stated(self) -> np.ndarray:
-        """The error [M, K] that the fit expects under states like those sounded."""
-        fit = self.study.fit
-        return fit.variety * fit.error + fit.misfit * fit.signal
+    def _stated(self, variety: float) -> np.ndarray:
+        """The error [M, K] that the fit expects under states of this `variety`.
+
+        A misfit no larger than the fit's own error is mostly that same error, so they add in quadrature.
+        """
+        fit, lag = self.study.fit, np.where(self.window.retention < 1, LAG, 1)
+        return np.hypot(variety * lag * fit.error, fit.misfit * fit.signal)
 
     def _expected(self) -> np.ndarray:
         """The power [M, K] of the next sounding's residual, the doubt about the offset included."""
         fit = self.study.fit
-        return (fit.noise + self.calibration.factor * self._stated()) * (1 + 1 / (fit.count + 1))
+        return (fit.noise + self.calibration.factor * self._stated(fit.variety)) * (1 + 1 / (fit.count + 1))

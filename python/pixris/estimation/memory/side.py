@@ -18,11 +18,11 @@ from pixris.estimation.memory.spectrum import Spectrum
 MODES = 24
 # The most power that one pattern is taken to carry over another.
 _UNEVENNESS = 30
-# The white rest of a learned spectrum understates its error while it is unknown, and overstates it when half
-# known. With d = 1 / (1 + τ λ), these times d and d (1 − d) make that up.
-FLATTERY = (1.7, -4.5)
-# Half of this applies after so many rounds of learning.
-_SETTLING_ROUNDS = 12
+# The true error over the posterior's, by least squares over simulated rooms with K-factors of 3 to 15 dB,
+# with and without a line of sight. A mode's direction was learned too, which about doubles its error.
+MODE_COST = 2.2
+# Rays fill only one in R of the white rest's dimensions. Its factor is this, when known and when unknown.
+REST_COST = 0.5, 1.25
 
 
 class Side:
@@ -33,7 +33,7 @@ class Side:
 
     def __init__(self, aperture: Aperture, side: int, mean: np.ndarray, totals: np.ndarray) -> None:
         self._plain = self._aperture = aperture
-        self._side, self._rounds = side, np.zeros(len(totals))
+        self._side = side
         self.mean, self.field = mean.astype(complex), mean.astype(complex)
         self.spectrum = Spectrum(aperture, totals)
         self.mixing = self.unmixing = np.eye(aperture.rank)
@@ -46,7 +46,6 @@ class Side:
         """Begin some columns afresh, with flat spectra of sums `totals`."""
         self.field[columns] = self.mean[columns]
         self.spectrum.flatten(columns, totals)
-        self._rounds[columns] = 0
         self._compress(self._overlaps())
 
     def rescale(self, factor: float) -> None:
@@ -98,10 +97,10 @@ class Side:
         """
         doubted = 1 / (1 + precision[:, None] * self._variances)
         left = self._variances * doubted
-        if candid:
-            settled, rest = self._rounds / (self._rounds + _SETTLING_ROUNDS), doubted[:, -1]
-            left[:, -1] *= 1 + settled * rest * (FLATTERY[0] + FLATTERY[1] * (1 - rest))
-        return left[:, :-1].sum(axis=1) + (self._axes.shape[2] - self._axes.shape[1]) * left[:, -1]
+        modes, rest = left[:, :-1].sum(axis=1), (self._axes.shape[2] - self._axes.shape[1]) * left[:, -1]
+        if not candid:
+            return modes + rest
+        return MODE_COST * modes + np.interp(doubted[:, -1], (0, 1), REST_COST) * rest / self._plain.rank
 
     def learn(self, slope: np.ndarray, precision: np.ndarray, gram: np.ndarray) -> None:
         """Make the spectrum more likely, from the evidence's `slope` [C, F] along the levelled field.
@@ -115,7 +114,6 @@ class Side:
         explained = ((spread[:, -1:] - spread[:, :-1])[:, None] @ squared(overlaps))[:, 0]
         expected = np.maximum(spread[:, -1:] - explained, spread.min(axis=1, keepdims=True))
         self.spectrum.update(found, expected, pooled=self._side == FEED)
-        self._rounds += 1
 
         strengths, axes = np.linalg.eigh(gram)
         strengths = np.maximum(strengths, strengths[-1] / _UNEVENNESS) + 1e-30

@@ -145,32 +145,43 @@ class Study:
     def channel(self, credible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The newest block's table [N, L, M, K] as it was told, and the error [K] of its mean over states.
 
-        The part that varies with the state is scaled by `credible` [K].
+        The part that varies with the state is scaled by `credible` [K]. The mean, of variance v, is scaled by
+        p / (p + v), with p its power beyond chance: where nothing bypasses the surface, it is better left out.
         """
-        window, fit, likelihood = self._window, self.fit, self._last
-        centre = fit.table.mean(axis=0)
-        newest = window.likelihood(fit.total, newest_only=True)
-        loose, trust = newest.looseness[0], newest.block_trust[0]
-        deviation = newest.block_means(newest.y - sounded(fit.table, newest.states))[0] - self.offset
-        mean = self.offset + loose * deviation + centre.sum(axis=0)
-        doubt = (1 - loose) ** 2 * fit.total / (likelihood.anchoring.sum(axis=0) + 1e-3)
-        doubt += np.where(trust > 0, loose * fit.total / (trust + 1e-9), window.offset_variance)
-        # Where nothing bypasses the surface, the mean is better left out than measured.
+        window, fit = self._window, self.fit
+        mean, doubt, lag = self._mean()
         chance = doubt * (2 - credible)
         shared = np.mean(squared(mean) - chance * (1 + 2 / np.sqrt(len(mean))), axis=0)
-        power = np.maximum(shared, squared(mean) - 4 * chance)
-        belief = np.maximum(power, 0) / (np.maximum(power, 0) + doubt)
-        # The offset of a user who drifts lags as the fields do, up to where that would have been noticed.
-        lag = np.minimum(squared(mean) * fit.error.sum(axis=0) / fit.signal.sum(axis=0), fit.total / 32)
-        doubt = doubt + (window.retention < 1) * (1 - loose) ** 2 * lag
+        power = np.maximum(np.maximum(shared, squared(mean) - 4 * chance), 0)
+        belief = power / (power + doubt)
+        error = np.maximum(belief, 0.2) * (doubt + lag) + window.phase_doubt * (squared(mean) + fit.signal)
+
+        # From the fit's beams, phases and units to those that were told.
+        centre = fit.table.mean(axis=0)
+        constant = (belief * mean / len(centre)).astype(np.complex64)
+        table = credible.astype(np.float32) * (fit.table - centre) + constant
         turn = np.kron(window.beams, np.diag(np.exp(1j * window.blocks.phases[-1])))
-        table = credible.astype(np.float32) * (fit.table - centre) + (belief * mean / len(centre)).astype(
-            np.complex64
-        )
-        error = np.maximum(belief, 0.2) * doubt + window.phase_doubt * (squared(mean) + fit.signal)
         table = table.swapaxes(0, 1).reshape(-1, mean.size) @ turn.T.astype(np.complex64)
         table = window.scale * table.reshape(len(centre), -1, *mean.shape).astype(complex)
         return table, error.mean(axis=0) * window.scale**2
+
+    def _mean(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The newest block's mean over states, its variance, and the power by which it lags, all [M, K].
+
+        With looseness λ, it has the common offset plus λ times the deviation of the block's B soundings:
+
+            variance = (1 − λ)² total / all soundings + λ total / B
+        """
+        window, fit = self._window, self.fit
+        newest = window.likelihood(fit.total, newest_only=True)
+        loose, trust = newest.looseness[0], newest.block_trust[0]
+        deviation = newest.block_means(newest.y - sounded(fit.table, newest.states))[0] - self.offset
+        mean = self.offset + loose * deviation + fit.table.mean(axis=0).sum(axis=0)
+        doubt = (1 - loose) ** 2 * fit.total / (self._last.anchoring.sum(axis=0) + 1e-3)
+        doubt += np.where(trust > 0, loose * fit.total / (trust + 1e-9), window.offset_variance)
+        # The offset of a user who drifts lags as the fields do, up to where that would have been noticed.
+        lag = np.minimum(squared(mean) * fit.error.sum(axis=0) / fit.signal.sum(axis=0), fit.total / 32)
+        return mean, doubt, (window.retention < 1) * (1 - loose) ** 2 * lag
 
     def _aim(self) -> None:
         window, likelihood = self._window, self._likelihood()
