@@ -67,6 +67,13 @@ def test_one_antenna_is_exact_with_equal_and_collinear_states(seed, elements, st
     assert rate(table, optimize_states(table)) == pytest.approx(rate(table, every).max())
 
 
+def test_a_table_that_was_shrunk_for_want_of_evidence_still_aims_the_search():
+    table = Drop(dataclasses.replace(load_scenario("setup1"), snr_db=-35), 0).table(0)
+    states = optimize_states(0.03 * table, error_power=table.var(axis=1).sum(axis=0).mean(axis=0))
+    found, best = sum_rate(channel_of(table, np.stack([states, optimize_states(table)])), 1.0)
+    assert found > 0.9 * best
+
+
 def test_a_blocked_user_and_a_far_stronger_one_do_not_hide_the_rest():
     table = gaussian(5, 5, 4, 4, 4) * [1, 0, 1e5, 0.3]
     every = np.array(list(itertools.product(range(4), repeat=5)))

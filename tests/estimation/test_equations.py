@@ -11,9 +11,12 @@ from pixris.estimation.batch import stack_blocks
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.bayes.posterior import FEED, MODEL_ERROR, USERS, Belief, Centred, refine
 from pixris.estimation.bayes.prior import Prior, moments
+from pixris.estimation.bayes.sight import Sighting
 from pixris.estimation.memory import alignment
-from pixris.estimation.memory.fit import SEARCH_COST, Fit
+from pixris.estimation.memory.calibration import Calibration
+from pixris.estimation.memory.fit import Fit
 from pixris.estimation.memory.fleeting import Fleeting
+from pixris.estimation.memory.learner import SUSPICION
 from pixris.estimation.memory.likelihood import Archive, Descent, Likelihood, sounded
 from pixris.estimation.memory.side import Side
 
@@ -143,10 +146,9 @@ def test_the_memorys_fields_make_the_table_and_its_error(aperture, normal):
     floor = 0.5 + fit.misfit + np.outer(feed_error, user_error)
     total = floor + np.outer(feed_error, user_reach) + np.outer(feed_reach, user_error)
     assert np.allclose(fit.floor, floor, rtol=1e-3) and np.allclose(fit.total, total, rtol=1e-3)
-    feed_precision, user_precision = fit.precisions
-    searched = np.outer(1 / feed_precision, user_reach) + np.outer(feed_reach, 1 / user_precision)
-    searched = np.minimum(SEARCH_COST * searched, 0.5)
-    assert np.allclose(fit.error, total - 0.5 - fit.misfit + searched, rtol=1e-2)
+    feed, users = (side.error(tau, candid=True) for side, tau in zip(fit.sides, fit.precisions, strict=True))
+    candid = np.outer(feed + feed_reach, users + user_reach) - np.outer(feed_reach, user_reach)
+    assert np.allclose(fit.error, candid, rtol=1e-2)
     assert np.allclose(fit.precisions[USERS], feed_reach @ (20 / total), rtol=1e-2)
 
 
@@ -165,10 +167,48 @@ def test_an_excess_under_the_noise_tells_a_fading_room_from_a_still_one(fading, 
     signal, rng, fleeting = np.outer([1, 0.1], [1, 0.5]), np.random.default_rng(0), Fleeting(2)
     error = 0.03 * signal
     fit = SimpleNamespace(signal=signal, error=error, total=1 + error, noise=1.0, variety=1.0)
-    fit.kept = lambda count: np.exp(-count / 2000)
+    fit.kept = lambda count: np.full(2, np.exp(-count / 2000))
     assert fleeting.judge(0)[0] == 0
     for _ in range(200):
         fleeting.add(fit, (1 + error + fading * signal) * rng.gamma(15, 1 / 15, (2, 2)), np.full(2, 15))
-    assert low <= fleeting.judge(1)[0] <= fleeting.judge(0)[0] <= high
+    assert low <= fleeting.judge(1)[0] <= high
+    # Random phases raise the chance, but cannot invent an excess.
+    chance, excess = fleeting.judge(0)
+    assert chance > fleeting.judge(1)[0] and (chance * excess.mean() > SUSPICION) == bool(fading)
     fleeting.forget(np.ones(2, bool))
     assert fleeting.judge(0)[0] == 0
+
+
+def test_a_sighting_is_each_rays_least_squares_fit_and_believes_only_a_real_one(aperture, normal):
+    states, count = np.random.default_rng(0).integers(16, size=(12, 8, 4)), aperture.direction_count
+    line, *rays = aperture.radiate(FEED, np.eye(count)[70]), *aperture.radiate(USERS, np.eye(count))
+    fields = np.reshape([line, *rays], (-1, aperture.rank, 4))
+    responses = np.einsum("in,tbnij,djn->tbd", fields[0], aperture.weights[FEED][states], fields[1:])
+    y = normal(12, 8, 2, 2) / np.sqrt(2)
+    y[:, :, 0, 0] += 2 * np.exp(1j * np.arange(12))[:, None] * responses[..., 55]
+    batch = stack_blocks([*map(Soundings, y, states)], Scenario(rows=2, columns=2, users=2, antennas=(2, 1)))
+    sighting = Sighting.of(aperture, Centred.of(batch, aperture, batch.scale * np.eye(2)), line)
+
+    centred = responses[..., 55] - responses[..., 55].mean(axis=1, keepdims=True)
+    fitted = np.abs(np.einsum("tb,tbk->tk", centred.conj(), y[:, :, 0])) ** 2
+    fitted /= np.sum(np.abs(centred) ** 2, axis=1, keepdims=True)
+    assert sighting.matched[:, 55] == pytest.approx(fitted.sum(axis=0), rel=0.02)
+    trust, powers = sighting.verdict(np.ones((2, 1)), np.ones(count))
+    assert trust[0] > 0.99 and powers[0].argmax() == 55 and powers[0].sum() == pytest.approx(4, rel=0.4)
+    assert trust[1] < 0.05 and powers[1].sum() < 0.01
+
+
+@pytest.mark.parametrize(("stated", "truth"), [(0.01, 1), (3.0, 2)])
+def test_the_calibration_finds_the_factor_and_is_not_biased_by_noise(stated, truth):
+    users, rng = 200, np.random.default_rng(0)
+    fit, calibration = SimpleNamespace(noise=1.0, kept=lambda count: np.exp(-count / 500)), Calibration(users)
+    for _ in range(60):
+        power = (1 + truth * stated) * rng.gamma(15, 1 / 15, (2, users))
+        calibration.update(fit, power, np.full((2, users), stated), np.full(users, 15))
+    assert calibration.factor.mean() == pytest.approx(truth, rel=0.1 if truth > 1 else 0.015)
+
+
+def test_a_drift_too_slow_to_show_in_a_few_blocks_is_followed():
+    true = np.linspace(0, 0.17, 200)[:, None]
+    measured = 800 * np.exp(1j * (true + np.random.default_rng(0).normal(0, 800**-0.5, true.shape)))
+    assert np.std(alignment.smooth_phases(measured)[0] - true) < 0.25 * np.std(true)

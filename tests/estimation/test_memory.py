@@ -10,7 +10,7 @@ import pytest
 
 from pixris import Loop, Scenario
 from pixris.channel import Drop, channel_of
-from pixris.estimation import centred_nmse, nmse
+from pixris.estimation import Soundings, centred_nmse, make_estimator, nmse
 from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.memory import aiming, bursts, window
 from pixris.estimation.memory.fit import Fit
@@ -106,6 +106,20 @@ def test_bursts_close_together_do_not_hide_each_other_but_a_change_is_no_burst(s
     assert bursts.are_clean(energies, np.array([size]), 4)[-size:].all()
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_many_bursts_on_one_link_do_not_pass_for_the_channel(seed):
+    rng, paths = np.random.default_rng(seed), np.exp(0.6j * np.arange(16)) / 4
+    loop, hit = Loop(Scenario(rows=4, columns=4, element_source="phase:4")), 0
+    for _ in range(6):
+        states, is_hit = loop.ask(16), rng.random(16) < 0.2
+        noise = (rng.normal(size=(16, 2)) @ [1, 1j]) * np.where(is_hit, 7, 0.04)
+        loop.tell(states, 5 + 1j**states @ paths + noise)
+        hit += is_hit.sum()
+    states, report = loop.ask(100), loop.report()
+    assert np.var(loop.predict(states).ravel() - 1j**states @ paths) < 0.02
+    assert report.left_out == pytest.approx(hit, abs=1) and not report.changes.any()
+
+
 def test_the_feed_is_found_from_a_table():
     drop = Drop(replace(ROOM, rows=8, columns=8, users=4, antennas=(4, 1), k_factor_db=10), 1)
     aperture, table = Aperture(drop.scenario), drop.table(0)[:, :, 0].swapaxes(0, 1)
@@ -190,6 +204,32 @@ def test_the_memory_rests_in_a_fading_room_and_wakes_once_it_is_still(monkeypatc
         loop.tell(states, drop.sound(7, states, rng=np.random.default_rng(states[0])), 1.0)
         report = loop.report()
     assert report.memory.min() > 3 and centred_nmse(loop.estimate().table, drop.table(7)) < 0.3 * fading
+
+
+def test_a_user_who_stops_is_remembered_while_another_fades():
+    loop, drop, _ = play(7, still=False, snr_db=10)
+    running = Drop(replace(drop.scenario, still=True, speed_m_s=5), 3)
+    tables, errors = [running.table(block) for block in range(14)], []
+    for table in tables:
+        table[..., 0] = tables[0][..., 0]
+        states = loop.ask(16)
+        noise = np.random.default_rng(states[0]).normal(0, 0.5**0.5, (16, 2, 2, 2)) @ [1, 1j]
+        loop.tell(states, channel_of(table, states) + noise, 1.0)
+        errors.append(centred_nmse(loop.estimate().table[..., :1], table[..., :1]))
+    assert loop.report().memory[0] > 3 and errors[-1] < 0.5 * np.mean(errors[1:4])
+
+
+def test_a_faint_fading_room_does_not_pass_for_a_still_one():
+    drop = Drop(replace(ROOM, still=False, snr_db=-15, direct_path_db=None, antenna_phase_error_deg=0), 3)
+    loop, told, errors = Loop(drop.scenario), [], []
+    for block in range(24):
+        states = loop.ask(16)
+        told.append(Soundings(drop.sound(block, states), states, 1.0))
+        loop.tell(states, told[-1].y, 1.0)
+        errors.append(centred_nmse(loop.estimate().table, drop.table(block)))
+    model = make_estimator("bayes", drop.scenario).learn(told[:20])
+    alone = [centred_nmse(model.estimate(told[t]).table, drop.table(t)) for t in range(20, 24)]
+    assert np.mean(errors[20:]) < 1.03 * np.mean(alone)
 
 
 def test_soundings_that_are_no_sum_over_elements_get_a_warning_and_an_honest_error():

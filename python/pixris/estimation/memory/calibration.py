@@ -21,7 +21,7 @@ class Calibration:
         self.factor[users], self._doubt[users] = 1, _DOUBT
 
     def update(self, fit: Fit, power: np.ndarray, stated: np.ndarray, count: np.ndarray) -> None:
-        """Check the error [M, K] that the `fit` has `stated` against the `power` on `count` [K] new soundings.
+        """Check the error [M, K] that the `fit` has `stated` against `count` [K] new soundings' `power`.
 
         The measurement is Σ (power − noise) / Σ (factor · stated) over the beams, which should be one.
         """
@@ -33,5 +33,7 @@ class Calibration:
         # The beams share the user's error, so they are not independent measurements of it.
         chance = np.maximum(np.sum((error + noise) ** 2, axis=0) / whole**2, 0.3) / (count + 1e-9)
         gain = self._doubt / (self._doubt + chance + (_NOISE_DOUBT * len(power) * noise / whole) ** 2)
-        self.factor = np.clip(self.factor * (1 + gain * np.clip(excess, -1, 10)), 0.1, 100)
+        # Only what chance cannot give is cut off, or the factor would be biased deep in noise.
+        step = np.maximum(1 + gain * np.minimum(excess, 10 + 4 * np.sqrt(chance)), 0.3)
+        self.factor = np.clip(self.factor * step, 0.1, 100)
         self._doubt *= 1 - gain

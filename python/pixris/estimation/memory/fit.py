@@ -113,7 +113,7 @@ class Fit:
             self.precision = self.variety * self.count / self.total
             self.precisions = self.precision @ user_reach, feed_reach @ self.precision
             self.errors = [self.sides[side].error(self.precisions[side]) for side in (FEED, USERS)]
-            self.total = unexplained + self.variety * self._table_error(*self.errors)
+            self.total = unexplained + self.variety * self._table_error(self.errors[FEED], self.errors[USERS])
         self.floor = (unexplained + self.variety * np.outer(*self.errors)).astype(np.float32)
         feed, users = (self.sides[side].error(self.precisions[side], candid=True) for side in (FEED, USERS))
         self.error = self._table_error(feed, users, SURFACE_COST)

@@ -32,8 +32,8 @@ _RANGE = 1e3
 SHORT_HISTORY = 10
 # The memory is clearly the better once its error on unseen soundings is below this share of the other's.
 CLEAR_WIN = 0.85
-# Once the history is not short, a block's own estimate is also made if the room fades with this chance.
-SUSPICION = 0.3
+# Once the history is not short, a block's own estimate is also made if this much seems new in each.
+SUSPICION = 0.07
 
 
 class RoomLearner:
@@ -176,7 +176,8 @@ class RoomLearner:
         if self._blocks < SHORT_HISTORY or not memory.window.is_varied:
             return is_doubtful
         is_lost = np.all(memory.relative_error()[memory.window.rows.modesty[-1] > 0] > LOST)
-        return is_doubtful | is_lost | (memory.fading()[0] > SUSPICION)
+        new = np.average(memory.fading()[1], weights=memory.study.fit.signal[0])
+        return is_doubtful | is_lost | (new > SUSPICION)
 
     def _is_lasting(self) -> np.ndarray:
         memory = self._memory
@@ -203,8 +204,8 @@ class RoomLearner:
         if not (memory.has_rested and heard.all()):
             remembered = memory.estimate(newest.noise_power)
             if not memory.has_rested:
-                contested, (chance, error) = heard & ~self._has_won(), memory.fading()
-                error = np.maximum(remembered.error_power, contested * error)
+                contested, (chance, new) = heard & ~self._has_won(), memory.fading()
+                error = np.maximum(remembered.error_power, contested * memory.error_with(new))
                 remembered, doubt = (
                     replace(remembered, error_power=error),
                     chance * (memory.memory > SHORT_MEMORY),

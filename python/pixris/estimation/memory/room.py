@@ -35,6 +35,7 @@ SETTLING_BLOCKS = 8
 LAG = 1.6
 # At rest, one block in this many is checked for a frequency error.
 SLOPE_CHECKS = 8
+_ATTEMPTS = 5
 
 
 class RoomMemory:
@@ -155,11 +156,15 @@ class RoomMemory:
         return self._proof.scale(self.study.fit, self.study.heard)
 
     def fading(self) -> tuple[float, np.ndarray]:
-        """The chance that the room fades, and with that chance the error [K] at an antenna, as told."""
-        fit, window = self.study.fit, self.window
-        steadiness = np.average(window.steadiness(), weights=self.proven() * fit.signal[0] + TINY)
-        chance, excess = self._fleeting.judge(float(steadiness))
-        return chance, np.mean(fit.error + chance * excess * fit.signal, axis=0) * window.scale**2
+        """The chance that the room fades, and the share [K] of the signal to expect to be new in a block."""
+        weights = self.proven() * self.study.fit.signal[0] + TINY
+        chance, excess = self._fleeting.judge(float(np.average(self.window.steadiness(), weights=weights)))
+        return chance, chance * excess
+
+    def error_with(self, new: np.ndarray) -> np.ndarray:
+        """The power [K] of the error at an antenna, as told, if a share `new` [K] of the signal is new."""
+        fit = self.study.fit
+        return np.mean(fit.error + new * fit.signal, axis=0) * self.window.scale**2
 
     def relative_error(self) -> np.ndarray:
         """Each user's error [K], as a share of its signal."""
@@ -178,8 +183,11 @@ class RoomMemory:
         focus = np.sum(squared(varying), axis=1) / (FOCUSED * fit.signal.sum(axis=0))
         rows.modesty[-size:] /= np.maximum(focus, 1)
         expected = self._expected()
-        # A burst misleads the first alignment, and a slope is only found step by step.
-        for attempt in range(3):
+        if size >= bursts.QUORUM:  # A burst would mislead the alignment, and could then hide behind it.
+            unaligned = window.aligned(1) / window.scale - window.beams @ predicted
+            rows.clean[-size:] = bursts.look_clean(unaligned, expected.mean(axis=0))
+        # A loud burst hides weaker ones, and a slope is only found step by step.
+        for attempt in range(_ATTEMPTS):
             window.align(predicted, expected, newest_only=True)
             block = window.likelihood(expected, newest_only=True)
             if size >= bursts.QUORUM:  # Enough to judge the block whatever its offset does.
@@ -188,7 +196,8 @@ class RoomMemory:
             rows.energies[-size:] = np.mean(squared(residual) / expected, axis=1) * rows.modesty[-size:]
             clean = window.are_clean(residual, block.sizes)
             is_sloped = np.abs(window.blocks.slopes[-1]).max() * size > 0.1
-            if attempt == 2 or (np.all(clean == rows.clean[-size:]) and (attempt or not is_sloped)):
+            is_settled = np.all(clean == rows.clean[-size:]) and (attempt or not is_sloped)
+            if is_settled or attempt == _ATTEMPTS - 1:
                 break
             rows.clean[-size:] = clean
         return block, block.loosened(varying), residual

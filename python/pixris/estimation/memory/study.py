@@ -146,7 +146,7 @@ class Study:
         """The newest block's table [N, L, M, K] as it was told, and the error [K] of its mean over states.
 
         The part that varies with the state is scaled by `credible` [K]. The mean, of variance v, is scaled by
-        p / (p + v), with p its power beyond chance: where nothing bypasses the surface, it is better left out.
+        p / (p + v), with p its power beyond chance: if nothing bypasses the surface, it is better left out.
         """
         window, fit = self._window, self.fit
         mean, doubt, lag = self._mean()
