@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import os
 import tempfile
@@ -20,6 +21,17 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="pixris-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ[FOLDER_VARIABLE] = folder.name
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported here stays to the end, so the garbage collector need not walk it again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session")
