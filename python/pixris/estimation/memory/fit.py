@@ -20,8 +20,6 @@ LEAST_MISFIT = 1e-9
 LEAST_NOISE = 1e-12
 # The misfit is taken to be this many standard errors below its measure.
 MISFIT_CAUTION = 2.0
-# The fields can mimic much of the surface's error, so only this share of it adds to theirs.
-SURFACE_COST = 0.4
 # With no line of sight to pin it, the scale drifts from the users to the feed. It is put back at this power.
 LOUDEST_FEED = 4.0
 CHECK_LASTS = 48
@@ -113,19 +111,17 @@ class Fit:
             self.precision = self.variety * self.count / self.total
             self.precisions = self.precision @ user_reach, feed_reach @ self.precision
             self.errors = [self.sides[side].error(self.precisions[side]) for side in (FEED, USERS)]
-            self.total = unexplained + self.variety * self._table_error(self.errors[FEED], self.errors[USERS])
+            self.total = unexplained + self.variety * self._table_error(*self.errors)
         self.floor = (unexplained + self.variety * np.outer(*self.errors)).astype(np.float32)
         feed, users = (self.sides[side].error(self.precisions[side], candid=True) for side in (FEED, USERS))
-        self.error = self._table_error(feed, users, SURFACE_COST)
+        self.error = self._table_error(feed, users)
 
-    def _table_error(self, feed: np.ndarray, users: np.ndarray, of_surface: float = 1) -> np.ndarray:
-        """[M, K], from the energies of the fields' errors, and a share `of_surface` of the surface's."""
+    def _table_error(self, feed: np.ndarray, users: np.ndarray) -> np.ndarray:
+        """[M, K], from the energies of the fields' errors."""
         known, surface = np.outer(*self.reaches), self.states.freedom + self.elements.freedom
         fields = np.outer(feed, users + self.reaches[USERS]) + np.outer(self.reaches[FEED], users)
         built = known * surface / (np.sum(self.precision * known) + 10 * surface + TINY)
-        # The fields cannot mimic a leftover that is most of the signal.
-        of_leftover = max(of_surface, self.leftover.share)
-        return fields + of_surface * built + of_leftover * self.leftover.error(self.precision)
+        return fields + built + self.leftover.error(self.precision)
 
     def kept(self, count: np.ndarray | float, share: float = 0.5) -> np.ndarray:
         """What is left [K] of the weight of earlier checks on the fit, after `count` more soundings.
