@@ -24,11 +24,35 @@ assert "torch" not in sys.modules
 from pixris.beamforming.kernel import compiled_search
 print(sum(compiled_search(1, "rzf").stats.cache_hits.values()))
 """
+# Where the cache goes does not depend on the search's body, which takes seconds to compile.
+EMPTY_SEARCH = """
+
+def _make_search(users, dual):
+    return lambda a, b, c, d, e, f, g, h, i, j, k, l: None
+
+
+print(sum(compiled_search(1, "rzf").stats.cache_hits.values()))
+"""
+
+
+def cache_hits(code, environment=None):
+    """How often a new interpreter found the search on disk, and whether it said that it has no cache."""
+    command = [sys.executable, "-c", code]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert result.returncode == 0, result.stderr
+    return int(result.stdout), "without its disk cache" in result.stderr
+
+
+def test_the_search_loads_numba_late_and_is_compiled_only_once():
+    compiled_search(1, "rzf")
+    assert cache_hits(SEARCH) == (1, False)
 
 
 def test_search_works_from_a_read_only_install(tmp_path):
     package = tmp_path / "site" / "pixris"
     shutil.copytree(Path(pixris.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    with (package / "beamforming" / "kernel.py").open("a") as source:
+        source.write(EMPTY_SEARCH)
     # A file in the folder's place stops even root from writing there.
     blocked = package / "beamforming" / "__pycache__"
     blocked.touch()
@@ -36,11 +60,7 @@ def test_search_works_from_a_read_only_install(tmp_path):
     def search(home):
         environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
         environment |= {"PYTHONPATH": str(package.parent), "HOME": str(home), "XDG_CACHE_HOME": str(home)}
-        result = subprocess.run(
-            [sys.executable, "-c", SEARCH], env=environment, capture_output=True, text=True, timeout=120
-        )
-        assert result.returncode == 0, result.stderr
-        return int(result.stdout), "without its disk cache" in result.stderr
+        return cache_hits("import pixris.beamforming.kernel", environment)
 
     assert search(tmp_path / "home") == (0, False)
     assert search(tmp_path / "home") == (1, False)

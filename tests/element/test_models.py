@@ -34,8 +34,16 @@ def kernel_path(tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="module")
+def dnn_form():
+    return load_element("reference-dnn").factored()
+
+
 @pytest.fixture(params=["kernel", "dnn"])
-def source(request, kernel_path):
+def source(request, kernel_path, monkeypatch):
+    if request.param == "dnn":  # Each copy that is loaded would take seconds to fit the same form.
+        form = request.getfixturevalue("dnn_form")
+        monkeypatch.setattr("pixris.element.dnn.model.fit_table", lambda *_: form)
     return str(kernel_path) if request.param == "kernel" else "reference-dnn"
 
 
