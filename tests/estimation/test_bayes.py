@@ -226,3 +226,10 @@ def test_a_change_of_gain_after_learning_gives_a_finite_table(sound):
 @pytest.mark.parametrize(("kind", "yardstick"), [("setup1_snr-20", 0.261), ("setup2_snr-5_rough", 0.0885)])
 def test_shared_drops(kind, yardstick, shared_drops):
     assert shared_drops("bayes", kind, centred_nmse) < yardstick
+
+
+def test_a_history_of_one_state_does_not_invent_a_boundless_ray():
+    drop, states = Drop(SMALL, 1), np.zeros((8, 24), int)
+    block = Soundings(drop.sound(0, states), states, 1.0)
+    estimate = make_estimator("bayes", SMALL).learn([block, block]).estimate(block)
+    assert estimate.error_power.max() < 10 * np.mean(np.abs(block.y) ** 2)

@@ -35,11 +35,6 @@ class Prior:
     def rank(self) -> int:
         return self.remainder.shape[-1]
 
-    def scaled(self, factors: np.ndarray) -> "Prior":
-        """With each group's power about the mean multiplied by `factors` [G]."""
-        modes = self.modes * np.sqrt(factors).astype(np.float32)[:, None, None, None]
-        return Prior(self.mean, modes, self.remainder * factors.repeat(self.width)[:, None, None])
-
     @cached_property
     def products(self) -> np.ndarray:
         """[G, W R R, P P], such that the moments of x · `modes` are `products` · (x̄ ⊗ x)."""

@@ -19,6 +19,8 @@ TRUSTED = 7.0, 1.5
 _LEVEL, _ANYWHERE = 0.35, 0.15
 # The relative chance of a direction beyond the horizon, where only a wrong bearing puts a ray.
 _BEYOND = 0.02
+# Random states give the best direction a reach of 1.5 to 2 for each sounding. No less than this is assumed.
+_LEAST_REACH = 0.2
 _TINY = 1e-30
 
 
@@ -41,14 +43,17 @@ class Sighting:
     def of(cls, aperture: Aperture, data: Centred, line: np.ndarray) -> "Sighting":
         """`line` [F] is the feed's field."""
         rows = np.einsum("in,tbijn->tbjn", line.reshape(aperture.rank, -1), data.responses)
-        matched, reach = np.zeros((data.y.shape[2], aperture.direction_count)), 0.0
+        reach = np.zeros(aperture.direction_count)
+        matched = np.zeros((data.y.shape[2], len(reach)))
         for y, block in zip(data.y[:, 0], rows, strict=True):
             rays = aperture.project(USERS, block.reshape(len(block), -1))
             norms = squared(rays).sum(axis=0, dtype=float)
             norms += 1e-3 * norms.max() + _TINY
             matched, reach = matched + squared(y.conj() @ rays) / norms, reach + norms
         blocks = max(np.count_nonzero(data.freedom), 1)
-        return cls(matched, np.asarray(reach) / blocks, blocks)
+        # States that barely change would otherwise need a boundless ray to reach any SNR.
+        least = _LEAST_REACH * max(data.freedom.sum(), 1)
+        return cls(matched, reach * max(least / reach.max(), 1) / blocks, blocks)
 
     def odds(self, noise: np.ndarray | float) -> np.ndarray:
         """The log odds [S, K, D] of a ray of each SNR and direction against none, less their number's log.
