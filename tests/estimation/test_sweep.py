@@ -109,3 +109,12 @@ def test_a_rooms_own_nulls_are_seldom_called_stuck():
     rng = np.random.default_rng(0)
     rooms = normal(rng, 300, 64, 1, 1, 1) * normal(rng, 300, 64, 1, 1, 1) * [[[1]], [[-1]]]
     assert np.mean([silent_elements(table, np.ones(64, bool)).size > 0 for table in rooms]) < 0.05
+
+
+def test_the_few_loud_beams_of_a_codebook_are_not_left_out_as_bursts():
+    rng, places = np.random.default_rng(0), np.array(np.divmod(np.arange(64), 8))
+    table = np.outer(np.exp(1j * np.array([0.5, -0.9]) @ places), 1j ** np.arange(4))[..., None, None] / 8
+    beams = places.T @ places // 2 % 4
+    loop = Loop(Scenario(rows=8, columns=8, element_source="phase:4"))
+    loop.tell(beams, channel_of(table, beams) + 0.03 * normal(rng, 64, 1, 1))
+    assert loop.report().left_out == 0 and abs(channel_of(table, loop.best_state())) ** 2 > 45

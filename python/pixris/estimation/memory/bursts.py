@@ -13,6 +13,8 @@ QUORUM = 4
 _NEIGHBOURS = 9
 # A loud sounding was predicted if less than this share of its power is left.
 _UNEXPLAINED = 0.25
+# A beam's peak is this many times a random state's. Few random states reach that, even on 8 elements.
+_PEAKED = 2.5
 # Quantiles of the energies, and their values over the mean. The second is cautious.
 _QUANTILES = {1 / 2: 0.75, 0.3: 0.25}
 
@@ -58,6 +60,17 @@ def look_clean(y: np.ndarray, power: np.ndarray | None = None) -> np.ndarray:
     """
     energies, least = (scatter(y), 0) if power is None else (scatter(y) / power, 1)
     return are_clean(energies, np.array([len(y)]), y.shape[1], least)
+
+
+def are_beams(responses: np.ndarray) -> bool:
+    """Whether most states with these `responses` [P, rows, columns] steer a beam, as a codebook's do.
+
+    Over its mean, the peak of a random state's array factor is about ln 2N. A beam's is 0.4 N to N.
+    """
+    _, rows, columns = responses.shape
+    factors = squared(np.fft.fft2(responses, (2 * rows, 2 * columns)))
+    is_peaked = factors.max(axis=(1, 2)) > _PEAKED * np.log(2 * rows * columns) * factors.mean(axis=(1, 2))
+    return len(responses) >= QUORUM and bool(is_peaked.mean() > 0.7)
 
 
 def _quantile(energies: np.ndarray, sizes: np.ndarray, share: float) -> np.ndarray:

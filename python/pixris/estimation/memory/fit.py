@@ -22,6 +22,7 @@ LEAST_NOISE = 1e-12
 MISFIT_CAUTION = 2.0
 # With no line of sight to pin it, the scale drifts from the users to the feed. It is put back at this power.
 LOUDEST_FEED = 4.0
+# The soundings for which a check on the youngest fit counts; see `kept`.
 CHECK_LASTS = 48
 
 

@@ -35,6 +35,7 @@ SETTLING_BLOCKS = 8
 LAG = 1.6
 # At rest, one block in this many is checked for a frequency error.
 SLOPE_CHECKS = 8
+# The most rounds of aligning and screening the newest block.
 _ATTEMPTS = 5
 
 
@@ -52,8 +53,8 @@ class RoomMemory:
 
     def __init__(self, aperture: Aperture, first: Soundings) -> None:
         users = first.y.shape[2]
-        self.window = Window(first, len(aperture.weights[0]))
-        if len(first.y) >= bursts.QUORUM:
+        self.window = Window(first, aperture)
+        if len(first.y) >= bursts.QUORUM and not self.window.is_scan:
             self.window.rows.clean = bursts.look_clean(first.y)
         self.study = Study(aperture, self.window, first.noise_power)
         self.calibration, self._memories = Calibration(users), Memories(users)
@@ -152,7 +153,7 @@ class RoomMemory:
         return np.maximum(error, self.has_rested * self.study.fit.signal)
 
     def proven(self) -> np.ndarray:
-        """The share [K] of the fit that its predictions bear out."""
+        """The gain [K] by which the fit is scaled, which is one once its predictions bear it out."""
         return self._proof.scale(self.study.fit, self.study.heard)
 
     def fading(self) -> tuple[float, np.ndarray]:

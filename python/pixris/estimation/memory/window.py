@@ -5,11 +5,14 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from pixris.estimation.base import Soundings
+from pixris.estimation.bayes.aperture import Aperture
 from pixris.estimation.linear import adjoint, squared
 from pixris.estimation.memory import alignment, bursts
 from pixris.estimation.memory.likelihood import TINY, Archive, Likelihood
 
 MOST_SOUNDINGS = 768
+# Up to this many beams for each element, the others do not predict the one that finds the user.
+_FEW_BEAMS = 1.25
 
 
 @dataclass(eq=False)
@@ -74,13 +77,14 @@ class Window:
         offset_variance: [K], by what power the path that bypasses the surface varies between blocks.
         phase_doubt: [K], the variance of the newest block's phase.
         variety: how much the states differ from each other, as a share of what random ones would.
+        is_scan: whether it holds a short sweep of beams. Its loud soundings are then no sign of interference.
         shared_error: [K], the share of a sounding's error that a repeat of its state would have too.
     """
 
-    def __init__(self, first: Soundings, state_count: int) -> None:
+    def __init__(self, first: Soundings, aperture: Aperture) -> None:
         _, antennas, users = first.y.shape
         self.rows, self.blocks = _entries(first, 0)
-        self._state_count = state_count
+        self._shape, self._responses = aperture.shape, aperture.weights[0, :, 0, 0]
         self._survey()
         self.beams, self.scale = np.eye(antennas), 1.0
         self.since, self.retention = np.zeros(users, int), np.ones(users)
@@ -189,6 +193,8 @@ class Window:
     def are_clean(self, residual: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Judge the last blocks, of `sizes`, by their `energies` and by their `residual` [S, M, K]: [S]."""
         count, antennas, _ = residual.shape
+        if self.is_scan:
+            return np.ones(count, bool)
         clean = bursts.are_clean(self.rows.energies[-count - 8 :], sizes, antennas)[-count:]
         if not self.is_varied:
             return clean
@@ -203,8 +209,12 @@ class Window:
         # The keys are random, so neighbours in their order are soundings from anywhere in the window.
         states = rows.states[(plain if len(plain) >= 8 else firsts)[:32]]
         differing = np.mean(states[1:] != states[:-1]) if len(states) > 1 else 1
-        share = 1.1 * differing / (1 - 1 / max(self._state_count, 2))
+        share = 1.1 * differing / (1 - 1 / max(len(self._responses), 2))
         self.variety = float(np.clip(share, 1 / states.shape[1], 1))
+        self.is_scan = self.is_varied and len(rows.keys) <= _FEW_BEAMS * states.shape[1]
+        self.is_scan = self.is_scan and bursts.are_beams(
+            self._responses[states[:8]].reshape(-1, *self._shape)
+        )
 
 
 def _entries(soundings: Soundings, number: int) -> tuple[Rows, Blocks]:
