@@ -168,6 +168,8 @@ def write_log(header, *rows):
         ("S21(REAL),S21(IMAG)", "{re},{im}"),
         ("S21 Log Mag(dB),S21 Phase(°)", "{db},{deg}"),
         ("dB(S21),ang(S21)", "{db},{deg}"),
+        ("Mag (dB),Phase (S21)", "{db},{deg}"),
+        ("Real (S21),Imag", "{re},{im}"),
         ('"dB(S(2,1)) []","ang_rad(S(2,1)) [rad]"', "{db},{rad}"),
         ("db:Trc1_S21,ang:Trc1_S21", "{db},{deg}"),
         ("s21", "{y}"),

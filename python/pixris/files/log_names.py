@@ -70,6 +70,11 @@ def stem_and_part(header: str, unit_below: str = "") -> tuple[str, str]:
     return stem, parts[-1] if parts else _PART_OF_UNIT.get(unit or unit_below, "")
 
 
+def begins_with_part(header: str) -> bool:
+    """Whether a header is only a part's name, and then anything in brackets, as in Mag (S21)."""
+    return split_header(header)[0] in _PARTS
+
+
 def rate_header(cells: list[str], fits: bool) -> int:
     """One for naming the pattern, one for naming a reading, and one if the line `fits` the rows' width."""
     if width(cells) < 2 or all(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pixris.errors import InputError
 from pixris.files.log import Log
-from pixris.files.log_names import name_and_unit, stem_and_part
+from pixris.files.log_names import begins_with_part, name_and_unit, stem_and_part
 from pixris.files.table import Column
 from pixris.recording.capture import Capture
 from pixris.scenario import Scenario
@@ -34,6 +34,9 @@ def find_traces(log: Log) -> list[Trace]:
             traces.append(Trace(name_and_unit(log.labels[index])[0], (index,)))
         elif part:
             parts[stem, part] = index
+    is_split = len(parts) == len({stem for stem, _ in parts}) == 2
+    if is_split and all(begins_with_part(log.labels[index]) for index in parts.values()):
+        parts = {("", part): index for (_, part), index in parts.items()}  # as in Mag (dB), Phase (S21)
     for (stem, part), index in parts.items():
         if part == "real" and (stem, "imag") in parts:
             traces.append(Trace(stem or "real", (index, parts[stem, "imag"])))
