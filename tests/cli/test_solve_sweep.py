@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pixris.cli import main
+from pixris.solving.holdout import error_in_a_long_sweep
 
 STATES, UNSEEN = np.random.default_rng(0).integers(2, size=(2, 40, 16))
 STEPS = np.exp(0.6j * np.arange(16))
@@ -110,3 +111,13 @@ def test_the_papers_estimator_warns_of_a_direct_path_that_it_takes_for_noise(sol
     assert solve("a.npz", "--estimator", "paper") == 0
     said = capsys.readouterr()
     assert "The estimator has failed" in said.err and "noise may hide" not in said.out
+
+
+@pytest.mark.parametrize("drift", [0, 1])
+def test_patterns_that_are_read_several_times_neither_hide_a_drift_nor_invent_one(drift):
+    rng = np.random.default_rng(0)
+    truth, held = channel(STATES).repeat(10), (rng.permutation(40) < 10).repeat(10)
+    predicted = truth + (rng.normal(0, 0.1, (40, 2)) @ [1, 1j]).repeat(10)
+    y = truth * np.exp(1j * np.linspace(-drift, 0, 400))
+    trial = error_in_a_long_sweep(y[:, None, None], predicted[:, None, None], held, 0)
+    assert trial.error < 3 * 0.02 / 16 and trial.drift == pytest.approx(drift, rel=0.1)

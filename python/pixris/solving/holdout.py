@@ -49,21 +49,26 @@ def _drift(y: np.ndarray, predicted: np.ndarray, used: np.ndarray) -> np.ndarray
     """Each user's phase [R, K] in `y` over `predicted`, from the rows `used` [R]; zero unless it is clear.
 
     Around each row a line is fitted to the other rows' phases, over the width that predicts them best.
+    A run of one pattern counts as one row, since it shares the error of one prediction.
     """
     products = np.sum(y * predicted.conj(), axis=1) * used[:, None]
     time = np.linspace(-1, 1, len(y))[:, None]
+    runs = np.cumsum(np.r_[0, (predicted[1:] != predicted[:-1]).any(axis=(1, 2))])
     best = np.zeros(products.shape)
 
     def cost(phases: np.ndarray) -> np.ndarray:
         return np.sum(np.abs(y - predicted * np.exp(1j * phases)[:, None])[used] ** 2, axis=(0, 1))
 
-    least, width = (1 - _LEAST_GAIN) * cost(best), _NARROWEST
+    # The repeats of a pattern are held out together, and every row must see past such a gap.
+    step = np.diff(np.flatnonzero(np.r_[True, used, True])).max()
+    least, width = (1 - _LEAST_GAIN) * cost(best), max(_NARROWEST, 2 * step + 1)
     while width < 4 * len(y):
         # A rough phase to unwrap by, and then a weighted least-squares line through the rows' own.
-        rough = np.unwrap(np.angle(_around(products, width) + products), axis=0)
+        rough = np.unwrap(np.angle(_around(products, runs, width) + products), axis=0)
         angles, weights = rough + np.angle(products * np.exp(-1j * rough)), np.abs(products)
-        total = np.maximum(_around(weights, width), 1e-300)
-        t, tt, a, ta = (_around(weights * x, width) / total for x in (time, time**2, angles, time * angles))
+        total = np.maximum(_around(weights, runs, width), 1e-9 * weights.mean(axis=0) + 1e-300)
+        terms = time, time**2, angles, time * angles
+        t, tt, a, ta = (_around(weights * term, runs, width) / total for term in terms)
         phases = a + (time - t) * (ta - t * a) / (np.abs(tt - t**2) + (2 / len(y)) ** 2)
         is_better = (found := cost(phases)) < least
         best[:, is_better], least[is_better] = phases[:, is_better], found[is_better]
@@ -71,9 +76,9 @@ def _drift(y: np.ndarray, predicted: np.ndarray, used: np.ndarray) -> np.ndarray
     return best
 
 
-def _around(values: np.ndarray, width: int) -> np.ndarray:
-    """The sum of `values` [R, K] over the `width` rows about each, without its own."""
-    sums, rows = np.cumsum(np.vstack([0 * values[:1], values]), axis=0), np.arange(len(values))
-    return (
-        sums[np.minimum(rows + width // 2 + 1, len(rows))] - sums[np.maximum(rows - width // 2, 0)] - values
-    )
+def _around(values: np.ndarray, runs: np.ndarray, width: int) -> np.ndarray:
+    """The sum of `values` [R, K] over half a `width` on either side of each row's run; `runs` [R] rise."""
+    sums = np.cumsum(np.vstack([0 * values[:1], values]), axis=0)
+    start, stop = np.searchsorted(runs, runs), np.searchsorted(runs, runs, "right")
+    before = sums[start] - sums[np.maximum(start - width // 2, 0)]
+    return before + (sums[np.minimum(stop + width // 2, len(runs))] - sums[stop])
