@@ -121,3 +121,11 @@ def test_patterns_that_are_read_several_times_neither_hide_a_drift_nor_invent_on
     y = truth * np.exp(1j * np.linspace(-drift, 0, 400))
     trial = error_in_a_long_sweep(y[:, None, None], predicted[:, None, None], held, 0)
     assert trial.error < 3 * 0.02 / 16 and trial.drift == pytest.approx(drift, rel=0.1)
+
+
+def test_states_are_called_measured_only_if_they_were_sounded_and_heard(solve, tmp_path, capsys):
+    (tmp_path / "s.toml").write_text('[surface]\nrows = 4\ncolumns = 4\nelement = "phase:4"\n')
+    np.savez("a.npz", states=2 * STATES, y=channel(STATES))
+    assert solve("a.npz") == 0 and capsys.readouterr().out.count("°, not sounded") == 2
+    np.savez("a.npz", states=2 * STATES[:2], y=channel(STATES[:2]))
+    assert solve("a.npz") == 0 and "Measured states" not in capsys.readouterr().out

@@ -42,6 +42,8 @@ def error_in_a_long_sweep(y: np.ndarray, predicted: np.ndarray, held: np.ndarray
         misses = np.sum(np.abs(steady - predicted) ** 2, axis=(1, 2))
         is_clean = misses <= max(_BURST * np.median(misses[held]), np.sort(misses)[-1 - bursts])
     tested = held & is_clean
+    if (y[tested] == y[tested][0]).all():  # Readings so coarse that all which vary pass for bursts.
+        tested = held
     return Trial(plain_error(steady[tested], predicted[tested]), float(np.ptp(phases, axis=0).max()))
 
 

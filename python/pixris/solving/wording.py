@@ -53,23 +53,26 @@ def _error_lines(solver: Solver) -> list[str]:
 
 def _surface_lines(solver: Solver) -> list[str]:
     report, estimate, lines = solver.loop.report(), solver.loop.estimate(), []
+    states, is_legible = np.vstack([block.states for block in solver.blocks]), inspection.is_legible(estimate)
     if report.state_gains is not None and len(report.state_gains) == 2:
         lines.append("Two states cannot be measured: only their difference shows, and the room scales that.")
-    elif report.state_gains is not None:
-        gains = [
-            f"{20 * np.log10(abs(g) + 1e-9):+z.1f} dB {np.angle(g, True):+z.0f}°" for g in report.state_gains
-        ]
+    elif report.state_gains is not None and is_legible:
+        used = set(np.unique(states).tolist())
+        gains = [_polar(g) if at in used else "not sounded" for at, g in enumerate(report.state_gains)]
         lines.append(f"Measured states, against the model, up to a common factor and offset: {_some(gains)}")
     if report.stuck_elements:
         lines.append(f"Stuck elements: {', '.join(map(str, report.stuck_elements))}")
-    if report.state_gains is not None and inspection.is_legible(estimate):
+    if report.state_gains is not None and is_legible:
         is_faint = inspection.element_powers(estimate.table) < _FAINT
         # The log says nothing of an element that it never switched.
-        states = np.vstack([block.states for block in solver.blocks])
         is_faint &= (states != states[0]).any(axis=0)
         if faint := [str(n) for n in np.flatnonzero(is_faint) if n not in report.stuck_elements]:
             lines.append(f"Faint elements, stuck or in a null (move an antenna to tell): {_some(faint)}")
     return lines
+
+
+def _polar(gain: complex) -> str:
+    return f"{20 * np.log10(abs(gain) + 1e-9):+z.1f} dB {np.angle(gain, True):+z.0f}°"
 
 
 def _some(items: list[str]) -> str:
