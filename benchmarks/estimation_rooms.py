@@ -25,6 +25,7 @@ BOARD = {"frequency_hz": 5.5e9, "rows": 16, "columns": 16, "pitch_m": 0.02, "ele
 SMALL = {"rows": 4, "columns": 4, "users": 2, "antennas": (2, 1)}
 ROOMS: dict[str, dict[str, Any]] = {
     "still": {"snr_db": -25},
+    "bare": {"snr_db": -25, "k_factor_db": 12},
     "faint": {"snr_db": -35},
     "sparse": {"snr_db": -10},
     "pair": {"snr_db": -15, "users": 1, "antennas": (1, 1)},
