@@ -7,7 +7,7 @@ The GNU Radio blocks are in `gnuradio.pixris`.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 
 # Imported on first use, so that the controller and `pixris --help` need no NumPy.
 _HOMES = {

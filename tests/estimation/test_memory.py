@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pixris import Loop, Scenario
+from pixris import Loop, Scenario, load_scenario
 from pixris.channel import Drop, channel_of
 from pixris.estimation import Soundings, centred_nmse, make_estimator, nmse
 from pixris.estimation.bayes.aperture import Aperture
@@ -65,6 +65,16 @@ def test_a_still_room_goes_on_improving_past_the_window_and_raises_no_alarm(monk
     assert not report.changes.any() and not report.left_out and not report.warnings
     assert 0.6 < stated_over_true(loop, truth) < 1.6
     assert loop.soundings_wanted < wanted <= 16
+
+
+def test_a_fit_that_is_partly_noise_raises_no_alarm():
+    room = replace(load_scenario("setup2"), snr_db=-20, line_of_sight=False, still=True)
+    drop = Drop(replace(room, direct_path_db=0, antenna_phase_error_deg=180), 2)
+    loop = Loop(drop.scenario, seed=2)
+    for block in range(16):
+        states = loop.ask(16)
+        loop.tell(states, drop.sound(block, states), 1.0)
+    assert not loop.report().changes.any()
 
 
 def test_only_the_user_who_moved_is_forgotten():

@@ -58,7 +58,8 @@ class BayesEstimator:
         data = Centred.of(batch, self.aperture, beams)
         bearing, is_stated = choose_bearing(self.aperture, data, self.scenario.base_station_direction)
         lesson = _Lesson(self.aperture, data, bearing, effort, given / batch.scale**2 if given else None)
-        supported = _FEWEST_ROUNDS + int(data.used.sum()) // _SOUNDINGS_A_ROUND
+        # Learning the noise takes as many first rounds again.
+        supported = _FEWEST_ROUNDS * (1 if given else 2) + int(data.used.sum()) // _SOUNDINGS_A_ROUND
         for index in range(min(effort.learning_rounds, supported)):
             lesson.learn_users()
             step = lesson.learn_feed()

@@ -211,10 +211,12 @@ class RoomMemory:
         count = block.block_trust[0] - block.looseness[0] * np.minimum(block.block_trust[0], 1)
         powers = np.array([energy.sum(), heard.sum(), fit.noise * count.sum()]) / (count.sum() + TINY)
         self.unseen.add(count.mean(), *window.scale**2 * powers)
-        self._proof.add(fit, block, varying, residual + varying, window.phase_doubt)
+        # A fit that is partly noise predicts too much, which would pass for a change.
+        believed = self.proven().astype(np.float32) * varying
         alarms = self._detector.has_changed(
-            window.newest, block, varying, residual, self._expected(), fit.signal
+            window.newest, block, believed, residual + varying - believed, self._expected(), fit.signal
         )
+        self._proof.add(fit, block, varying, residual + varying, window.phase_doubt)
         alarms &= window.is_varied
         self.changed = alarms & (window.newest > self.last_change + SETTLING_BLOCKS)
         # A fit that knows little is often surprised, and that says nothing of the room.
