@@ -74,6 +74,20 @@ def test_a_watcher_that_missed_a_message_recovers_it_from_the_log(ends):
         assert watcher.wait_for(0, 1, 10) == (1,)
 
 
+def test_an_echo_shows_a_lost_latch_although_no_client_is_left(ends):
+    new_client, new_watcher = ends
+    with new_watcher() as watcher:
+        assert watcher.catch_up(10)
+        with new_client() as client:
+            client.send([1])
+            client.flush()
+        watcher._socket.subscribe(b"?end")
+        while b"?end" not in watcher._socket.recv():  # Dropped, as by a full queue.
+            pass
+        assert watcher.catch_up(10)
+        assert [latch.states for latch in watcher.latches(10)] == [(1,)]
+
+
 def test_a_watcher_catches_up_and_waits_only_once_for_a_silent_surface(serve, vacant_endpoint, eventually):
     with SurfaceWatcher(vacant_endpoint) as watcher:
         started = time.monotonic()

@@ -141,9 +141,12 @@ class SurfaceWatcher:
                     self._add(received)
             if received["session"] == self._history.session:
                 self._history.current = True
-        elif kind == "echo" and self._question and received["topic"] == self._question.decode():
-            self._socket.unsubscribe(self._question)
-            self._question = b""
+        elif kind == "echo":
+            if received["surface"] == self._surface and received["next_index"] > self._next_index:
+                self._ask_for_log()
+            if self._question and received["topic"] == self._question.decode():
+                self._socket.unsubscribe(self._question)
+                self._question = b""
 
     def _add(self, entry: protocol.Message) -> None:
         index = protocol.check_count(entry["index"], "index")

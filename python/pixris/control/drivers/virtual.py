@@ -59,7 +59,8 @@ class VirtualSurface(Driver):
             self._socket.send(head + b',"entries":[' + b",".join(self._log) + b"]}")
         for frame in frames:
             if frame.startswith(b"\1" + protocol.QUESTION):
-                self._socket.send(self._encode("echo", topic=frame[1:].decode(errors="replace")))
+                topic = frame[1:].decode(errors="replace")
+                self._socket.send(self._encode("echo", topic=topic, next_index=self._latches))
 
     def close(self) -> None:
         if self._socket is not None:
