@@ -165,7 +165,7 @@ class _Lesson:
         total = variances(FEED, self._data, self.beliefs[FEED], self.beliefs[USERS], self.noise).total
         weights = self._data.freedom[:, None, None] * (1 - self.noise / total) + 1e-30
         # The priors were fitted to these very blocks, which flatters a short history most.
-        return min(float(np.average(misfit(step, self._data, total), weights=weights)) + 1 / len(total), 1)
+        return min(float(np.average(misfit(step, self._data, total), weights=weights)) + 3 / len(total), 1)
 
     def discount_chance(self, rivals: int, is_bearing_stated: bool) -> np.ndarray:
         """Replace each user's prior as far as it may have been fitted to noise:

@@ -33,7 +33,7 @@ SHORT_HISTORY = 10
 # The memory is clearly the better once its error on unseen soundings is below this share of the other's.
 CLEAR_WIN = 0.85
 # Once the history is not short, a block's own estimate is also made if this much seems new in each.
-SUSPICION = 0.07
+SUSPICION = 0.05
 
 
 class RoomLearner:
