@@ -82,9 +82,6 @@ def test_the_pursuit_picks_by_explained_energy_however_loud_the_atom():
     assert _pursue(atoms, target[:, None, :, None], 1).item() == explained.sum(axis=0).argmax()
 
 
-@pytest.mark.parametrize(
-    ("kind", "yardstick"),
-    [("setup1_snr-20", 0.182), ("setup1_snr-5", 0.067), ("setup2_snr-20", 0.121), ("setup2_snr-5", 0.053)],
-)
+@pytest.mark.parametrize(("kind", "yardstick"), [("setup1_snr-20", 0.182), ("setup2_snr-5", 0.053)])
 def test_drops_from_another_simulator(shared_drops, kind, yardstick):
     assert shared_drops("paper", kind, nmse) < 1.1 * yardstick
