@@ -173,7 +173,7 @@ class RoomLearner:
     def _may_be_fading(self) -> np.ndarray:
         memory = self._memory
         is_doubtful = ~self._is_lasting() | (memory.study.fit.misfit > POOR_FIT)
-        if self._blocks < SHORT_HISTORY or not memory.window.is_varied:
+        if is_doubtful.all() or self._blocks < SHORT_HISTORY or not memory.window.is_varied:
             return is_doubtful
         is_lost = np.all(memory.relative_error()[memory.window.rows.modesty[-1] > 0] > LOST)
         new = np.average(memory.fading()[1], weights=memory.study.fit.signal[0])
