@@ -3,6 +3,7 @@
 import numpy as np
 
 from pixris.estimation import inspection
+from pixris.estimation.learner import Report
 from pixris.solving.soundings import Solver
 from pixris.support.plurals import counted
 
@@ -14,7 +15,8 @@ _MOST_LISTED = 16
 
 def findings(solver: Solver) -> list[str]:
     """The lines that follow the rates."""
-    report, lines = solver.loop.report(), _error_lines(solver)
+    report = solver.loop.report()
+    lines = _error_lines(solver, report)
     if (drift_deg := np.degrees(solver.drift)) >= 1:
         lines.append(f"The phase drifted by {drift_deg:.0f}° in the sweep. The result has the last phase.")
     if report.left_out:
@@ -22,7 +24,7 @@ def findings(solver: Solver) -> list[str]:
     if report.changes.any():
         times = counted(report.changes.max(), "time")
         lines.append(f"The history went stale, and was learned afresh, {times}.")
-    lines += _surface_lines(solver)
+    lines += _surface_lines(solver, report)
     if all(block.noise_power is None for block in solver.blocks):
         lines.append(
             f"The capture gives no noise power; estimated {solver.result()['noise_power'].mean():.3g}."
@@ -30,7 +32,7 @@ def findings(solver: Solver) -> list[str]:
     return lines
 
 
-def _error_lines(solver: Solver) -> list[str]:
+def _error_lines(solver: Solver, report: Report) -> list[str]:
     if (error := solver.unseen_error) is None:
         return []
     is_later = solver.evidence is not None and solver.evidence.rows_are_alike
@@ -43,7 +45,7 @@ def _error_lines(solver: Solver) -> list[str]:
             "Most of those rows try a state for the first time, so that tests a guess, and the whole fit may "
             "be far better. Measure the best state."
         )
-    elif error > _WEAK_ERROR and "misfit" not in solver.loop.report().warnings:
+    elif error > _WEAK_ERROR and "misfit" not in report.warnings:
         lines.append(
             "That is weak: noise may hide the surface in single soundings. Measure the best state, "
             "and check the scenario and the order of the elements."
@@ -51,8 +53,8 @@ def _error_lines(solver: Solver) -> list[str]:
     return lines
 
 
-def _surface_lines(solver: Solver) -> list[str]:
-    report, estimate, lines = solver.loop.report(), solver.loop.estimate(), []
+def _surface_lines(solver: Solver, report: Report) -> list[str]:
+    estimate, lines = solver.loop.estimate(), []
     states, is_legible = np.vstack([block.states for block in solver.blocks]), inspection.is_legible(estimate)
     if report.state_gains is not None and len(report.state_gains) == 2:
         lines.append("Two states cannot be measured: only their difference shows, and the room scales that.")

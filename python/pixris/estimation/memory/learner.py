@@ -206,10 +206,8 @@ class RoomLearner:
             if not memory.has_rested:
                 contested, (chance, new) = heard & ~self._has_won(), memory.fading()
                 error = np.maximum(remembered.error_power, contested * memory.error_with(new))
-                remembered, doubt = (
-                    replace(remembered, error_power=error),
-                    chance * (memory.memory > SHORT_MEMORY),
-                )
+                remembered = replace(remembered, error_power=error)
+                doubt = chance * (memory.memory > SHORT_MEMORY)
                 share = blend.memory_share(remembered, fresh, memory.proven(), doubt)
                 self._remembered = np.where(contested, share, 1)
             estimate = blend.mixed(remembered, fresh, self._remembered)
